@@ -1,0 +1,1 @@
+"""Array geometry, element patterns, weights and quantisation."""

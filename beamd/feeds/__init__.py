@@ -1,0 +1,1 @@
+"""MQTT payloads and log files, each turned into fixes."""

@@ -1,0 +1,105 @@
+"""numba decorators whose disk cache can be trusted.
+
+numba's own cache notices a change only in the file that defines a function, so a caller keeps
+running an old callee from another file. It also trusts damaged entries, and fails on import when no
+folder is writable. This cache is keyed by every module that a kernel's file imports from beamd.
+"""
+
+import functools
+import hashlib
+import pickle
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, compiler, serialize
+
+from beamd.cache_folder import cache_folder, read_entry, write_entry
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (beamd[\w.]*) import (.*)", re.MULTILINE)
+
+
+def kernel(function: F) -> F:
+    """Compile a hot-path function. It counts no references, so it may neither make nor return an array."""
+    return _compile(function, _nrt=False)
+
+
+def inline_kernel(function: F) -> F:
+    """A `kernel` that is always merged into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def allocating_kernel(function: F) -> F:
+    """Compile a function that makes or returns arrays."""
+    return _compile(function, _nrt=True)
+
+
+def bind(function: F, *arguments: Any) -> F:
+    """Compile a kernel for arguments like these, and return an entry that skips numba's type dispatch.
+
+    The entry checks little: later arrays must have the same dtype, rank and layout.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Any, function).compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+@functools.cache
+def source_fingerprint(module_file: Path) -> str:
+    """A hash of a module and of all that it imports from beamd, at any depth."""
+    sources: dict[Path, str] = {}
+    pending = [module_file]
+    while pending:
+        file = pending.pop()
+        if file not in sources:
+            sources[file], imported = _read_module(file)
+            pending += imported
+    return hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()
+
+
+@functools.cache
+def _read_module(file: Path) -> tuple[str, list[Path]]:
+    source = file.read_text(encoding="utf-8")
+    modules = [
+        module
+        for package, names in _IMPORT.findall(source)
+        for module in (package, *(f"{package}.{name}" for name in re.findall(r"\w+", names)))
+    ]
+    files = (_ROOT / f"{module.replace('.', '/')}.py" for module in modules)
+    return source, [file for file in files if file.is_file()]
+
+
+def _compile(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache = _KernelCache(function)
+    return cast(F, dispatcher)
+
+
+class _KernelCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        source = source_fingerprint(Path(self._function.__code__.co_filename))
+        name = f"{self._function.__module__}.{self._function.__qualname__}"
+        arguments = [str(argument) for argument in getattr(signature, "args", signature)]
+        key = (source, arguments, codegen.magic_tuple(), numba.__version__, sys.version)
+        return cache_folder() / "kernels" / f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        entry = read_entry(self._path(sig, target_context.codegen()))
+        if entry is None:
+            return None
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(entry))
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if not cres.library.has_dynamic_globals:
+            write_entry(self._path(sig, cres.codegen), serialize.dumps(cres._reduce()))

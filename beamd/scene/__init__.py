@@ -1,0 +1,1 @@
+"""Surfaces, materials and one reader per file format."""

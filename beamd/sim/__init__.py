@@ -1,0 +1,1 @@
+"""The true world, replays, baselines and scores."""

@@ -1,0 +1,7 @@
+"""`[[feeds]]`."""
+
+from beamd.settings import Settings
+
+
+class FeedSettings(Settings):
+    format: str

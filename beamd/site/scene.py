@@ -1,0 +1,7 @@
+"""`[scene]`."""
+
+from beamd.settings import RelativePath, Settings
+
+
+class SceneSettings(Settings):
+    path: RelativePath

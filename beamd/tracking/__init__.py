@@ -1,0 +1,1 @@
+"""From events to beam commands, with no socket or clock."""
