@@ -1,6 +1,12 @@
 """What a surface is made of."""
 
-from dataclasses import dataclass
+import re
+import warnings
+from dataclasses import dataclass, replace
+
+from beamd.errors import InputError, InputWarning
+
+SIONNA_THICKNESS_M = 0.1  # what Sionna RT assumes when a scene gives none
 
 
 @dataclass(frozen=True)
@@ -17,9 +23,70 @@ class Material:
     lobe_exponent: int = 0  # α of the directive lobe; 0 is Lambertian
     cross_polarisation: float = 0.0  # the share of scattered power that changes polarisation
     roughness_m: float = 0.0  # RMS height
+    solid_m: float = 0.0  # opposite faces at most this far apart are the two sides of one slab
+    itu_name: str | None = None  # the row of the ITU table that a, b, c and d come from
 
     def complex_permittivity(self, frequency_hz: float) -> complex:
         """η = ε′ − j·17.98·σ/f (equation 59)."""
         ghz = frequency_hz / 1e9
+        self._check_range(ghz)
         conductivity = self.conductivity * ghz**self.conductivity_exponent
         return complex(self.permittivity * ghz**self.permittivity_exponent, -17.98 * conductivity / ghz)
+
+    def _check_range(self, ghz: float) -> None:
+        if self.itu_name is None:
+            return
+        low, high = _ITU_TABLE[self.itu_name][4:6]
+        if low <= ghz <= high:
+            return
+        label = self.name if self.name == self.itu_name else f"{self.name} ({self.itu_name})"
+        fact = f"material {label}: ITU-R P.2040 covers {low:g} to {high:g} GHz, not {ghz:g} GHz"
+        # The recommendation calls its ranges indicative, except those of the grounds.
+        if self.itu_name.endswith("_ground"):
+            raise InputError(f"{fact}; give it a permittivity and a conductivity, or map it to another")
+        warnings.warn(f"{fact}; its constants are extrapolated", InputWarning, stacklevel=3)
+
+
+# ITU-R P.2040-4, Table 3: a, b, c, d and the range in GHz. The last column is our own: a usual thickness in m.
+_ITU_TABLE = {
+    "vacuum": (1.0, 0.0, 0.0, 0.0, 0.001, 100, 0.1),
+    "concrete": (5.24, 0.0, 0.0462, 0.7822, 1, 100, 0.2),
+    "brick": (3.91, 0.0, 0.0238, 0.16, 1, 40, 0.1),
+    "plasterboard": (2.73, 0.0, 0.0085, 0.9395, 1, 100, 0.0125),
+    "wood": (1.99, 0.0, 0.0047, 1.0718, 0.001, 100, 0.03),
+    "glass": (6.31, 0.0, 0.0036, 1.3394, 0.1, 100, 0.006),
+    "ceiling_board": (1.48, 0.0, 0.0011, 1.0750, 1, 100, 0.015),
+    "chipboard": (2.58, 0.0, 0.0217, 0.78, 1, 100, 0.02),
+    "plywood": (2.71, 0.0, 0.33, 0.0, 1, 40, 0.018),
+    "marble": (7.074, 0.0, 0.0055, 0.9262, 1, 60, 0.02),
+    "floorboard": (3.66, 0.0, 0.0044, 1.3515, 50, 100, 0.02),
+    "vinyl_tile": (3.62, 0.0, 0.0051, 0.8422, 1, 40, 0.003),
+    "carpet_tile": (2.08, 0.0, 0.0009, 0.82, 1, 40, 0.006),
+    "asphalt_concrete": (4.83, 0.0, 0.0108, 1.3969, 1, 40, 0.1),
+    "metal": (1.0, 0.0, 1e7, 0.0, 1, 100, 0.002),
+    "very_dry_ground": (3.0, 0.0, 0.00015, 2.52, 1, 10, 1.0),
+    "medium_dry_ground": (15.0, -0.1, 0.035, 1.63, 1, 10, 1.0),
+    "wet_ground": (30.0, -0.4, 0.15, 1.3, 1, 10, 1.0),
+}
+ITU_MATERIALS = {
+    name: Material(name, thickness_m, a, c, b, d, itu_name=name)
+    for name, (a, b, c, d, _, _, thickness_m) in _ITU_TABLE.items()
+}
+
+
+def plain_name(name: str) -> str:
+    """Without what exporters add: `Concrete.001`, `mat-itu_concrete` and `concrete-mat` are `concrete`."""
+    words = re.sub(r"[\s-]", "_", re.sub(r"\.\d+$", "", name.strip().lower()))
+    return words.removeprefix("mat_").removeprefix("itu_").removesuffix("_mat")
+
+
+def has_sionna_prefix(name: str) -> bool:
+    return name.removeprefix("mat-").startswith(("itu_", "itu-"))
+
+
+def itu_material(name: str) -> Material | None:
+    """The ITU material that a name stands for. A name in Sionna's style gets Sionna's thickness."""
+    material = ITU_MATERIALS.get(plain_name(name))
+    if material and has_sionna_prefix(name):
+        return replace(material, thickness_m=SIONNA_THICKNESS_M)
+    return material

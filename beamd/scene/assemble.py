@@ -1,0 +1,93 @@
+"""From a reader's draft to a Scene: metres, z up, and a material for every triangle."""
+
+import warnings
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from beamd.errors import InputError, InputWarning
+from beamd.scene.draft import Draft, Part
+from beamd.scene.geometry import METRES_PER_UNIT, TO_Z_UP, affine, transformed
+from beamd.scene.limits import MAX_COORDINATE_M
+from beamd.scene.materials import Material, itu_material
+from beamd.scene.model import Movable, Scene
+from beamd.scene.palette import Palette
+from beamd.site.scene import ImportSettings, Units, UpAxis
+from beamd.units import Floats, Ints
+
+_MAP_IT = "map it with --map {0}=MATERIAL or under [scene.materials], or give every surface one --material"
+
+
+def to_room_frame(draft: Draft, units: Units | None, up: UpAxis | None) -> Floats:
+    """The (4, 4) transform into metres with z up. What the user declares overrides what the file says."""
+    return affine((METRES_PER_UNIT[units] if units else draft.unit_m) * TO_Z_UP[up or draft.up])
+
+
+def assemble(draft: Draft, settings: ImportSettings) -> Scene:
+    frame = to_room_frame(draft, settings.units, settings.up)
+    parts = [_in_frame(part, frame) for part in draft.parts if len(part.triangles)]
+    materials: dict[Material, int] = {}
+    groups: dict[Movable | None, list[tuple[Part, int]]] = defaultdict(list)
+    for part, material in zip(parts, _materials(parts, draft, settings), strict=True):
+        groups[part.motion].append((part, materials.setdefault(material, len(materials))))
+
+    fixed = groups.pop(None, [])
+    names: dict[str, int] = {}
+    _, object_index = _joined([(part, names.setdefault(part.name, len(names))) for part, _ in fixed])
+    movables = []
+    for motion, members in groups.items():
+        assert motion is not None
+        triangles, material_index = _joined(members)
+        movables.append(replace(motion, triangles_m=triangles, material_index=material_index))
+    return Scene(
+        *_joined(fixed),
+        tuple(materials),
+        object_index,
+        tuple(names),
+        tuple(movables),
+        tuple(draft.scatterers),
+    )
+
+
+def _in_frame(part: Part, frame: Floats) -> Part:
+    if not np.isfinite(part.triangles).all():
+        raise InputError(f"object {part.name}: a vertex is not a finite number; repair the mesh")
+    triangles = transformed(part.triangles, frame)
+    if np.abs(triangles).max() > MAX_COORDINATE_M:
+        raise InputError(f"object {part.name}: a vertex lies over {MAX_COORDINATE_M:g} m from the origin")
+    return replace(part, triangles=triangles)
+
+
+def _joined(labelled: list[tuple[Part, int]]) -> tuple[Floats, Ints]:
+    triangles = [part.triangles for part, _ in labelled]
+    labels = np.array([label for _, label in labelled], np.int32)
+    return np.concatenate([np.zeros((0, 3, 3)), *triangles]), labels.repeat([len(t) for t in triangles])
+
+
+def _materials(parts: list[Part], draft: Draft, settings: ImportSettings) -> list[Material]:
+    palette = Palette(draft.materials, settings.materials)
+    if settings.material is not None:
+        only = palette.find(settings.material)
+        if only is None:
+            raise InputError(f"unknown material {settings.material!r}; {palette.choices(settings.material)}")
+        return [only] * len(parts)
+
+    found = {name: palette.find(name) for name in {part.material for part in parts} if name}
+    # An entry that names a material is not also applied to an object that happens to share the name.
+    material_keys = {palette.key(name) for name in found} | {None}
+    materials = []
+    for part in parts:
+        material = found[part.material] if part.material else itu_material(part.name)
+        if palette.key(part.name) not in material_keys or (not part.material and palette.key(part.name)):
+            material = palette.for_object(part.name, material)
+        if material is None:
+            fault = f"has the unknown material {part.material!r}" if part.material else "has no material"
+            name = part.material or part.name
+            raise InputError(f"object {part.name} {fault}; {_MAP_IT.format(name)}; {palette.choices(name)}")
+        materials.append(material)
+    for key in palette.unused_entries():
+        warnings.warn(
+            f"materials.{key} matches no material or object in the scene", InputWarning, stacklevel=2
+        )
+    return materials

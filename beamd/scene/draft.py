@@ -1,0 +1,68 @@
+"""What a reader gives: named triangles, whose materials are still names."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from beamd.errors import InputError, InputWarning
+from beamd.scene.limits import MAX_OBJECTS, MAX_TRIANGLES, check_count
+from beamd.scene.materials import Material
+from beamd.scene.model import Movable, Scatterer
+from beamd.site.scene import UpAxis
+from beamd.units import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The triangles of one object that share a material."""
+
+    name: str
+    material: str | None
+    triangles: Floats  # (n, 3, 3), in the file's unit and axes
+    motion: Movable | None = None  # how it moves, if it does; the parts of one object share it
+
+
+@dataclass
+class Draft:
+    parts: list[Part] = field(default_factory=list)
+    materials: dict[str, Material] = field(default_factory=dict)  # those that the file defines
+    scatterers: list[Scatterer] = field(default_factory=list)
+    unit_m: float = 1.0
+    up: UpAxis = "z"
+    triangle_count: int = 0
+
+    def add(self, part: Part) -> None:
+        self.triangle_count += len(part.triangles)
+        check_count(self.triangle_count, MAX_TRIANGLES, "triangles")
+        check_count(len(self.parts) + 1, MAX_OBJECTS, "objects")
+        self.parts.append(part)
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Put the name of a file, object or key before any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{place}: "):
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+def is_present(mesh: Path, object_name: str, skip_missing: bool) -> bool:
+    """Whether an object's mesh file is there. A missing one is an error, unless it may be skipped."""
+    try:
+        mesh.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        if not skip_missing:
+            raise InputError(
+                f"the mesh {mesh} is missing; restore it, or leave the object out with "
+                "--skip-missing (skip_missing = true under [scene])"
+            ) from None
+        warnings.warn(f"left out {object_name}: its mesh {mesh} is missing", InputWarning, stacklevel=2)
+        return False
+    except (OSError, ValueError):
+        pass  # reading the file gives the cause
+    return True

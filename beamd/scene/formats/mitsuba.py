@@ -1,0 +1,212 @@
+"""Mitsuba XML, with the meaning that Sionna RT gives it."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from beamd.errors import InputError
+from beamd.scene.draft import Draft, Part, is_present, within
+from beamd.scene.formats.mitsuba_values import radio_material, text_property, to_world
+from beamd.scene.formats.obj import read_obj
+from beamd.scene.formats.ply import read_ply
+from beamd.scene.formats.xml import parse_xml
+from beamd.scene.geometry import cuboid, parallelogram, transformed
+from beamd.scene.limits import (
+    MAX_OBJECTS,
+    MAX_TRIANGLES,
+    MAX_XML_BYTES,
+    check_count,
+    check_nesting,
+    read_file,
+)
+from beamd.units import Floats
+
+_PRIMITIVES = {
+    "rectangle": parallelogram((-1, -1, 0), (2, 0, 0), (0, 2, 0)),
+    "cube": cuboid((-1, -1, -1), (1, 1, 1)),
+}
+_MAX_INCLUDES = 10_000
+_MAX_VALUE = 4096
+
+
+def read_mitsuba(root: Element, path: Path, skip_missing: bool) -> Draft:
+    sources = _Sources(path)
+    elements = list(sources.expand(root, (path.resolve(),)))
+    return _Shapes(elements, sources, skip_missing).draft()
+
+
+class _Sources:
+    """Resolves includes, search paths and $variables."""
+
+    def __init__(self, path: Path) -> None:
+        self._folders = [path.parent]
+        self._variables: dict[str, str] = {}
+        self._includes = self._included_bytes = 0
+
+    def locate(self, filename: str) -> Path:
+        relative = filename.replace("\\", "/")
+        try:
+            found = next((folder for folder in self._folders if (folder / relative).exists()), None)
+        except OSError:
+            found = None
+        return (found or self._folders[-1]) / relative
+
+    def expand(self, root: Element, open_files: tuple[Path, ...]) -> Iterator[Element]:
+        for element in root if root.tag == "scene" else [root]:
+            for inner in element.iter():
+                inner.attrib = {key: self._substitute(value) for key, value in inner.attrib.items()}
+            if element.tag == "default":
+                self._variables.setdefault(element.get("name", ""), element.get("value", ""))
+            elif element.tag == "path":
+                self._folders.insert(0, open_files[-1].parent / element.get("value", ""))
+                check_count(len(self._folders), 100, "search paths")
+            elif element.tag == "include":
+                yield from self._include(element.get("filename", ""), open_files)
+            else:
+                yield element
+
+    def _include(self, filename: str, open_files: tuple[Path, ...]) -> Iterator[Element]:
+        path = self.locate(filename)
+        content = read_file(path if path.exists() else (path := open_files[-1].parent / filename))
+        if path.resolve() in open_files:
+            raise InputError(f"{path} includes itself")
+        self._includes += 1
+        self._included_bytes += len(content)
+        check_nesting(len(open_files))
+        check_count(self._includes, _MAX_INCLUDES, "includes")
+        check_count(self._included_bytes, MAX_XML_BYTES // 4, "bytes of included XML")
+        with within(path):
+            root = parse_xml(content)
+        yield from self.expand(root, (*open_files, path.resolve()))
+
+    def _substitute(self, value: str) -> str:
+        if "$" not in value:
+            return value
+        # The longest name goes first, so that $wall does not eat the start of $wall_height.
+        for name in sorted(self._variables, key=len, reverse=True):
+            value = value[:_MAX_VALUE].replace(f"${name}", self._variables[name])
+            check_count(len(value), _MAX_VALUE, "characters in one value")
+        if unknown := re.search(r"\$[A-Za-z_]\w*", value):
+            raise InputError(f"{unknown[0]} has no value; give it a <default> before it is used")
+        return value
+
+
+class _Shapes:
+    def __init__(self, elements: list[Element], sources: _Sources, skip_missing: bool) -> None:
+        self._elements, self._sources, self._skip_missing = elements, sources, skip_missing
+        self._draft = Draft()
+        self._meshes: dict[Path, Floats] = {}
+        self._sizes: dict[Element, tuple[int, int]] = {}
+        self._by_id: dict[str, Element] = {}
+        for element in elements:
+            for inner in element.iter():
+                if inner.tag in ("bsdf", "shape") and "id" in inner.attrib:
+                    self._by_id.setdefault(inner.attrib["id"], inner)
+            if element.tag == "alias" and element.get("id") in self._by_id:
+                self._by_id[element.get("as", "")] = self._by_id[element.attrib["id"]]
+
+    def draft(self) -> Draft:
+        shapes = [e for e in self._elements if e.tag == "shape" and e.get("type") != "shapegroup"]
+        check_count(len(shapes), MAX_OBJECTS, "objects")
+        # Instances multiply, so count before placing any.
+        self._measure(shapes, 0)
+        for shape in shapes:
+            self._place(shape, np.eye(4))
+        return self._draft
+
+    def _members(self, shape: Element) -> list[Element] | None:
+        """The shapes that a group or an instance stands for; None for a mesh."""
+        if shape.get("type") not in ("instance", "shapegroup", "merge"):
+            return None
+        with within(f"object {_name(shape)}"):
+            linked = [self._referenced(ref) for ref in shape.findall("ref")]
+        return [member for member in (*shape, *linked) if member.tag == "shape"]
+
+    def _measure(self, shapes: list[Element], depth: int) -> tuple[int, int]:
+        """How many objects and triangles these shapes come to."""
+        check_nesting(depth)
+        objects = triangles = 0
+        for shape in shapes:
+            if shape not in self._sizes:
+                members = self._members(shape)
+                self._sizes[shape] = (
+                    self._measure(members, depth + 1) if members else (1, len(self._mesh(shape)))
+                )
+            objects, triangles = objects + self._sizes[shape][0], triangles + self._sizes[shape][1]
+            check_count(objects, MAX_OBJECTS, "objects")
+            check_count(triangles, MAX_TRIANGLES, "triangles")
+        return objects, triangles
+
+    def _place(self, shape: Element, outer: Floats) -> None:
+        if not self._sizes[shape][1]:
+            return
+        members = self._members(shape)
+        with within(f"object {_name(shape)}"):
+            matrix = outer @ to_world(shape)
+            if members is None:
+                self._draft.add(
+                    Part(_name(shape), self._material(shape), transformed(self._mesh(shape), matrix))
+                )
+        for member in members or ():
+            self._place(member, matrix)
+
+    def _mesh(self, shape: Element) -> Floats:
+        kind, nothing = shape.get("type", ""), np.zeros((0, 3, 3))
+        if kind in _PRIMITIVES:
+            return _PRIMITIVES[kind]
+        if self._members(shape) is not None:
+            return nothing
+        with within(f"object {_name(shape)}"):
+            if kind not in ("ply", "obj"):
+                raise InputError(f"shapes of type {kind!r} are not read; export it as a PLY or OBJ mesh")
+            filename = text_property(shape, "filename")
+            if not filename:
+                raise InputError("has no filename")
+            path = self._sources.locate(filename)
+            if path not in self._meshes:
+                present = is_present(path, _name(shape), self._skip_missing)
+                self._meshes[path] = _read_mesh(path, kind) if present else nothing
+        return self._meshes[path]
+
+    def _referenced(self, ref: Element) -> Element:
+        if ref.get("id") not in self._by_id:
+            raise InputError(f"refers to {ref.get('id')!r}, which the file does not define")
+        return self._by_id[ref.attrib["id"]]
+
+    def _material(self, shape: Element) -> str | None:
+        bsdf, ref = shape.find("bsdf"), shape.find("ref")
+        if bsdf is None and ref is not None:
+            if ref.get("id") not in self._by_id:
+                return ref.get("id")  # the name may still be an ITU material's, or be mapped
+            bsdf = self._referenced(ref)
+        if bsdf is None:
+            return None
+        name = bsdf.get("id") or f"{_name(shape)}-{len(self._draft.parts) + 1}"
+        if name not in self._draft.materials:
+            with within(f"material {name}"):
+                if material := radio_material(bsdf, name):
+                    self._draft.materials[name] = material
+                elif bsdf.get("type") == "itu-radio-material":
+                    return text_property(bsdf, "type")  # unknown: reported by this name, unless it is mapped
+                else:
+                    return bsdf.get("id")
+        return name
+
+
+def _name(shape: Element) -> str:
+    filename = text_property(shape, "filename") or ""
+    return shape.get("id") or shape.get("name") or Path(filename).stem or shape.get("type", "shape")
+
+
+def _read_mesh(path: Path, kind: str) -> Floats:
+    with within(path):
+        content = read_file(path)
+        if kind == "ply":
+            return read_ply(content)
+        parts = read_obj(content, path.stem).parts
+        if not parts:
+            raise InputError("has no faces")
+        return np.concatenate([part.triangles for part in parts])

@@ -1,0 +1,53 @@
+"""XML with bounded size and depth, whose entities are never expanded."""
+
+import math
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser
+
+from beamd.errors import InputError
+from beamd.scene.limits import MAX_XML_BYTES, MAX_XML_ELEMENTS, check_count, check_nesting
+
+
+class _ShallowBuilder(TreeBuilder):
+    depth = 0
+
+    def start(self, tag: str, attributes: dict[Any, Any], /) -> Element:
+        self.depth += 1
+        check_nesting(self.depth)
+        return super().start(tag.rpartition("}")[2], attributes)
+
+    def end(self, tag: str, /) -> Element:
+        self.depth -= 1
+        return super().end(tag.rpartition("}")[2])
+
+
+def parse_xml(content: bytes) -> Element:
+    """The root element. Tags lose their namespace."""
+    if len(content) > MAX_XML_BYTES:
+        raise InputError(f"larger than the limit of {MAX_XML_BYTES >> 20} MiB for XML")
+    check_count(content.count(b"<") - content.count(b"</"), MAX_XML_ELEMENTS, "XML elements")
+    parser = DefusedXMLParser(target=_ShallowBuilder())
+    try:
+        parser.feed(content.lstrip(b" \t\r\n") if content[:64].lstrip().startswith(b"<?xml") else content)
+        return parser.close()
+    except DefusedXmlException:
+        raise InputError("declares XML entities, which are never expanded; remove its DOCTYPE") from None
+    except InputError:
+        raise
+    except (ParseError, LookupError, ValueError) as error:
+        raise InputError(f"not valid XML: {error}") from None
+
+
+def numbers(text: str | None, what: str, *counts: int) -> list[float]:
+    """The finite numbers in an attribute or element, of which there must be one of `counts`."""
+    try:
+        values = [float(word) for word in (text or "")[:4096].replace(",", " ").split()]
+    except ValueError:
+        values = []
+    if len(values) not in counts or not all(map(math.isfinite, values)):
+        wanted = "a number" if counts == (1,) else f"{' or '.join(map(str, counts))} numbers"
+        raise InputError(f"{what} should be {wanted}, not {text or ''!r:.60}")
+    return values

@@ -1,0 +1,52 @@
+"""Shapes and transforms that several readers need."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamd.units import Floats
+
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+# Rows are the room's axes in the file's frame. All are turns: a mirror would swap left and right.
+TO_Z_UP = {
+    "x": np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]),
+    "y": np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]]),
+    "z": np.eye(3),
+}
+
+
+def parallelogram(corner: ArrayLike, side: ArrayLike, other_side: ArrayLike) -> Floats:
+    steps = np.array([[[0.0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]])
+    return np.asarray(corner) + steps @ np.array([side, other_side], dtype=float)
+
+
+def cuboid(low: ArrayLike, high: ArrayLike) -> Floats:
+    """The twelve triangles of an upright box."""
+    x, y, z = np.diag(np.subtract(high, low))
+    sides = ((x, y), (y, z), (z, x))
+    return np.concatenate(
+        [parallelogram(low, b, a) for a, b in sides] + [parallelogram(high, -a, -b) for a, b in sides]
+    )
+
+
+def affine(linear: ArrayLike = ((1, 0, 0), (0, 1, 0), (0, 0, 1)), shift: ArrayLike = 0.0) -> Floats:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = linear, shift
+    return matrix
+
+
+def rotation(axis: ArrayLike, angle_deg: float) -> Floats:
+    """The (3, 3) right-handed turn about an axis, by Rodrigues' formula."""
+    cross = np.cross(np.eye(3), np.divide(axis, np.linalg.norm(axis)))
+    angle = math.radians(angle_deg)
+    return np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
+
+
+def transformed(points: Floats, matrix: Floats) -> Floats:
+    return (points.reshape(-1, 3) @ matrix[:3, :3].T + matrix[:3, 3]).reshape(points.shape)
+
+
+def area_vectors(triangles: Floats) -> Floats:
+    """Each triangle's normal times its area."""
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2

@@ -1,0 +1,40 @@
+"""The largest input that is read. Each limit is checked before the memory for it is taken."""
+
+import stat
+from pathlib import Path
+
+from beamd.errors import InputError
+from beamd.text import read_bytes
+
+MAX_MESH_BYTES = 256 * 2**20
+MAX_XML_BYTES = 64 * 2**20
+MAX_XML_ELEMENTS = 2_000_000
+MAX_TRIANGLES = 2_000_000
+MAX_VERTICES = 3 * MAX_TRIANGLES
+MAX_POLYGON_CORNERS = 2_000
+MAX_OBJECTS = 100_000
+MAX_NESTING = 64
+MAX_COORDINATE_M = 1e8  # room for Earth-centred coordinates; float64 still resolves 15 nm there
+
+
+def check_count(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what}, over the limit of {limit:,}")
+
+
+def check_nesting(depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise InputError(f"nested more deeply than the limit of {MAX_NESTING} levels")
+
+
+def read_file(path: Path) -> bytes:
+    """A whole scene or mesh file. A pipe or a device is refused, since reading one may never end."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: not a regular file")
+    if status.st_size > MAX_MESH_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_MESH_BYTES >> 20} MiB")
+    return read_bytes(path, status.st_size)

@@ -1,0 +1,64 @@
+"""Loading a scene from any format."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from beamd.errors import InputError
+from beamd.scene.assemble import assemble
+from beamd.scene.draft import within
+from beamd.scene.formats.detect import read_exported
+from beamd.scene.model import Scene
+from beamd.scene.size import check_size
+from beamd.settings import validate
+from beamd.site.scene import ImportSettings
+
+if TYPE_CHECKING:
+    from beamd.site.model import Site
+
+_SHIPPED = Path(__file__).parent.parent / "scenes"
+
+
+def load_scene(
+    path: str | PathLike[str],
+    *,
+    units: str | None = None,
+    up: str | None = None,
+    material: str | None = None,
+    materials: Mapping[str, Any] | None = None,
+    skip_missing: bool = False,
+) -> Scene:
+    """Read a TOML, Mitsuba XML, OBJ, PLY, STL, glTF or AMF file.
+
+    `units` (m, cm, mm, in, ft) and `up` (x, y, z) describe the file. They default to what its format
+    says, or else to metres and z. `material` replaces every surface's. `materials` maps the name of a
+    material or object to another material's name, or to a table of fields as in a site file.
+    `skip_missing` leaves out, with a warning, objects whose mesh file is absent.
+    """
+    options = {"units": units, "up": up, "material": material, "skip_missing": skip_missing}
+    return _load(Path(path), validate({**options, "materials": materials or {}}, ImportSettings, str(path)))
+
+
+def site_scene(site: "Site") -> Scene:
+    return _load(site.scene.path, site.scene)
+
+
+def shipped(name: str) -> Path:
+    """A file that comes with beamd, such as `office.toml` or `office.site.toml`; `.toml` is optional."""
+    for path in (_SHIPPED / name, _SHIPPED / f"{name}.toml"):
+        if path.is_file():
+            return path.resolve()
+    names = ", ".join(sorted(path.name for path in _SHIPPED.glob("*.toml")))
+    raise InputError(f"no shipped scene is called {name!r}; the choices are {names}")
+
+
+def _load(path: Path, settings: ImportSettings) -> Scene:
+    # Numbers that overflow on the way are reported by `assemble`, with the name of their object.
+    with within(path), np.errstate(all="ignore"):
+        scene = assemble(read_exported(path, settings.skip_missing), settings)
+        if settings.units is None and len(scene.triangles_m):
+            check_size(scene.triangles_m, str(path))
+    return scene
