@@ -1,0 +1,122 @@
+"""What the daemon knows of itself. Metrics, the health check and the live page only read it."""
+
+import bisect
+import logging
+import time
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from beamd.events import ObjectState
+from beamd.service.logs import Throttle
+
+if TYPE_CHECKING:
+    from beamd.scene.model import Scene
+    from beamd.site.model import Site
+    from beamd.tracking.tracker import Tracker
+
+log = logging.getLogger(__name__)
+
+LATENCY_BUCKETS_S = (50e-6, 100e-6, 250e-6, 500e-6, 1e-3, 2.5e-3, 5e-3, 10e-3, 25e-3, 0.1, 0.5)
+
+
+@dataclass
+class PeerStatus:
+    """The broker or the driver."""
+
+    address: str = ""
+    up: bool = False
+    problem: str = ""  # why it is not up
+    connections: int = 0
+
+    def connect(self) -> None:
+        self.up, self.problem = True, ""
+        self.connections += 1
+
+    def fail(self, problem: str) -> bool:
+        """Whether this is news."""
+        news = problem != self.problem
+        self.up, self.problem = False, problem
+        return news
+
+
+@dataclass
+class FeedStatus:
+    messages: int = 0
+    fixes: int = 0
+    errors: int = 0
+    last_fix_s: float | None = None  # monotonic
+
+
+class Drops:
+    """Counts what is dropped, by a reason from a fixed set, and logs an example now and then."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._throttle = Throttle(burst=1, period_s=60.0)
+
+    def add(self, reason: str, example: str = "") -> None:
+        self.counts[reason] += 1
+        if example and self._throttle.admit(reason) is not None:
+            log.warning("%s (%s: %d so far)", example, reason, self.counts[reason])
+
+
+class Latency:
+    """The time from reading a fix to handing its command to the driver link."""
+
+    def __init__(self) -> None:
+        self.buckets = [0] * (len(LATENCY_BUCKETS_S) + 1)
+        self.total_s = 0.0
+        self._recent: deque[float] = deque(maxlen=1024)
+
+    def add(self, seconds: float) -> None:
+        self.buckets[bisect.bisect_left(LATENCY_BUCKETS_S, seconds)] += 1
+        self.total_s += seconds
+        self._recent.append(seconds)
+
+    def quantile_s(self, share: float) -> float | None:
+        """Of the latest decisions."""
+        recent = sorted(self._recent)
+        return recent[round(share * (len(recent) - 1))] if recent else None
+
+
+@dataclass(frozen=True, slots=True)
+class Switch:
+    """A change of a terminal's active beam to or from a fallback."""
+
+    number: int  # counts up from 1
+    time_s: float  # monotonic
+    terminal: str
+    active: int
+    reason: str
+
+
+@dataclass
+class Status:
+    """Read it on the event loop only. A reload replaces `site`, `scene` and `tracker`."""
+
+    site: "Site"
+    scene: "Scene"
+    tracker: "Tracker"
+    controls: Any = None  # in the demo, a `beamd.demo.controls.Controls`
+    started_s: float = field(default_factory=time.monotonic)
+    broker: PeerStatus = field(default_factory=PeerStatus)
+    driver: PeerStatus = field(default_factory=PeerStatus)
+    feeds: dict[str, FeedStatus] = field(default_factory=dict)
+    objects: dict[str, ObjectState] = field(default_factory=dict)  # those that have been moved
+    drops: Drops = field(default_factory=Drops)
+    driver_faults: Drops = field(default_factory=Drops)
+    latency: Latency = field(default_factory=Latency)
+    switches: deque[Switch] = field(default_factory=lambda: deque(maxlen=256))
+    sent: Counter[str] = field(default_factory=Counter)  # commands to the driver, by type
+    reloads: Counter[str] = field(default_factory=Counter)  # "applied" and "refused"
+    terminals: int = 0  # that have a beam
+    link_reports: int = 0
+
+    @property
+    def healthy(self) -> bool:
+        return self.broker.up and self.driver.up
+
+    def dropped(self) -> Counter[str]:
+        """All that the service and the tracker have dropped, by reason."""
+        return self.drops.counts + self.tracker.counts
