@@ -1,5 +1,6 @@
 """From a reader's draft to a Scene: metres, z up, and a material for every triangle."""
 
+import shlex
 import warnings
 from collections import defaultdict
 from dataclasses import replace
@@ -10,13 +11,11 @@ from beamd.errors import InputError, InputWarning
 from beamd.scene.draft import Draft, Part
 from beamd.scene.geometry import METRES_PER_UNIT, TO_Z_UP, affine, transformed
 from beamd.scene.limits import MAX_COORDINATE_M
-from beamd.scene.materials import Material, itu_material
+from beamd.scene.materials import Material
 from beamd.scene.model import Movable, Scene
 from beamd.scene.palette import Palette
 from beamd.site.scene import ImportSettings, Units, UpAxis
 from beamd.units import Floats, Ints
-
-_MAP_IT = "map it with --map {0}=MATERIAL or under [scene.materials], or give every surface one --material"
 
 
 def to_room_frame(draft: Draft, units: Units | None, up: UpAxis | None) -> Floats:
@@ -73,21 +72,23 @@ def _materials(parts: list[Part], draft: Draft, settings: ImportSettings) -> lis
             raise InputError(f"unknown material {settings.material!r}; {palette.choices(settings.material)}")
         return [only] * len(parts)
 
-    found = {name: palette.find(name) for name in {part.material for part in parts} if name}
-    # An entry that names a material is not also applied to an object that happens to share the name.
-    material_keys = {palette.key(name) for name in found} | {None}
     materials = []
-    for part in parts:
-        material = found[part.material] if part.material else itu_material(part.name)
-        if palette.key(part.name) not in material_keys or (not part.material and palette.key(part.name)):
-            material = palette.for_object(part.name, material)
+    for part, material in zip(parts, palette.assign(parts), strict=True):
         if material is None:
-            fault = f"has the unknown material {part.material!r}" if part.material else "has no material"
-            name = part.material or part.name
-            raise InputError(f"object {part.name} {fault}; {_MAP_IT.format(name)}; {palette.choices(name)}")
+            raise InputError(_without_material(part, palette))
         materials.append(material)
     for key in palette.unused_entries():
-        warnings.warn(
-            f"materials.{key} matches no material or object in the scene", InputWarning, stacklevel=2
-        )
+        message = f"materials.{key} matches no material or object in the scene"
+        warnings.warn(message, InputWarning, stacklevel=2)
     return materials
+
+
+def _without_material(part: Part, palette: Palette) -> str:
+    name = part.material or part.name
+    fault = f"has the unknown material {name!r}" if part.material else "has no material"
+    if part.key:
+        return f"{part.key}: object {part.name} {fault}; add it to [materials]; {palette.choices(name)}"
+    return (
+        f"object {part.name} {fault}; map it with --map {shlex.quote(name + '=MATERIAL')} or under "
+        f"[scene.materials], or give every surface one --material; {palette.choices(name)}"
+    )

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from beamd.errors import InputError, InputWarning
-from beamd.scene.limits import MAX_OBJECTS, MAX_TRIANGLES, check_count
 from beamd.scene.materials import Material
 from beamd.scene.model import Movable, Scatterer
 from beamd.site.scene import UpAxis
@@ -22,6 +21,7 @@ class Part:
     material: str | None
     triangles: Floats  # (n, 3, 3), in the file's unit and axes
     motion: Movable | None = None  # how it moves, if it does; the parts of one object share it
+    key: str | None = None  # where a TOML file names its material
 
 
 @dataclass
@@ -31,13 +31,6 @@ class Draft:
     scatterers: list[Scatterer] = field(default_factory=list)
     unit_m: float = 1.0
     up: UpAxis = "z"
-    triangle_count: int = 0
-
-    def add(self, part: Part) -> None:
-        self.triangle_count += len(part.triangles)
-        check_count(self.triangle_count, MAX_TRIANGLES, "triangles")
-        check_count(len(self.parts) + 1, MAX_OBJECTS, "objects")
-        self.parts.append(part)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from beamd.errors import InputError
 from beamd.scene.assemble import assemble
 from beamd.scene.draft import within
 from beamd.scene.formats.detect import read_exported
+from beamd.scene.layout.read import read_layout
 from beamd.scene.model import Scene
 from beamd.scene.size import check_size
 from beamd.settings import validate
@@ -58,6 +59,8 @@ def shipped(name: str) -> Path:
 def _load(path: Path, settings: ImportSettings) -> Scene:
     # Numbers that overflow on the way are reported by `assemble`, with the name of their object.
     with within(path), np.errstate(all="ignore"):
+        if path.suffix.lower() == ".toml":
+            return assemble(read_layout(path, settings), settings)
         scene = assemble(read_exported(path, settings.skip_missing), settings)
         if settings.units is None and len(scene.triangles_m):
             check_size(scene.triangles_m, str(path))

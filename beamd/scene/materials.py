@@ -43,7 +43,7 @@ class Material:
         fact = f"material {label}: ITU-R P.2040 covers {low:g} to {high:g} GHz, not {ghz:g} GHz"
         # The recommendation calls its ranges indicative, except those of the grounds.
         if self.itu_name.endswith("_ground"):
-            raise InputError(f"{fact}; give it a permittivity and a conductivity, or map it to another")
+            raise InputError(f"{fact}; give its permittivity and conductivity, or map it")
         warnings.warn(f"{fact}; its constants are extrapolated", InputWarning, stacklevel=3)
 
 

@@ -1,10 +1,11 @@
 """Turning the material names of a file into materials, through the user's map."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from beamd.errors import InputError
+from beamd.scene.draft import Part
 from beamd.scene.materials import ITU_MATERIALS, SIONNA_THICKNESS_M, Material, itu_material, plain_name
 from beamd.site.scene import MaterialSettings
 
@@ -20,9 +21,21 @@ class Palette:
     def find(self, name: str) -> Material | None:
         return self._find(name, ())
 
-    def for_object(self, name: str, own: Material | None) -> Material:
-        """The material that an entry gives to an object which was made of `own`."""
-        return self._apply(name, self.key(name) or name, own, ())
+    def assign(self, parts: Sequence[Part]) -> list[Material | None]:
+        """Each part's material. A part that names none may itself be named after an ITU material."""
+        found = {name: self.find(name) for name in dict.fromkeys(part.material for part in parts) if name}
+        # An entry that names a material does not also apply to an object that happens to share the name.
+        material_keys = {self._key(name) for name in found}
+        materials = []
+        for part in parts:
+            material = found[part.material] if part.material else itu_material(part.name)
+            key = self._key(part.name)
+            if key is not None and (key not in material_keys or not part.material):
+                material = self._apply(key, key, material, ())
+            elif material and not part.material:
+                material = replace(material, name=part.name)
+            materials.append(material)
+        return materials
 
     def unused_entries(self) -> list[str]:
         return [key for key in self._entries if key not in self._used]
@@ -33,14 +46,15 @@ class Palette:
         listed = ", ".join(names if len(names) < 50 else ITU_MATERIALS)
         return (f"did you mean {close[0]}? " if close else "") + f"the choices are {listed}"
 
-    def key(self, name: str) -> str | None:
+    def _key(self, name: str) -> str | None:
         """The key of the entry that applies to a name."""
         spellings = (name, name.removeprefix("mat-"), name.removeprefix("mesh-"), plain_name(name))
         return next((key for key in spellings if key in self._entries), None)
 
     def _find(self, name: str, visiting: tuple[str, ...]) -> Material | None:
         own = self._defined.get(name) or itu_material(name)
-        key = self.key(name)
+        own = own and replace(own, name=name)
+        key = self._key(name)
         # Within an entry its own name means the material beneath it, so bases cannot form a loop.
         if key is None or key in visiting:
             return own

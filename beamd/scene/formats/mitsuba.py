@@ -13,15 +13,15 @@ from beamd.scene.formats.mitsuba_values import radio_material, text_property, to
 from beamd.scene.formats.obj import read_obj
 from beamd.scene.formats.ply import read_ply
 from beamd.scene.formats.xml import parse_xml
-from beamd.scene.geometry import cuboid, parallelogram, transformed
+from beamd.scene.geometry import cuboid, parallelogram
+from beamd.scene.instances import Node, placed_parts
 from beamd.scene.limits import (
-    MAX_OBJECTS,
-    MAX_TRIANGLES,
     MAX_XML_BYTES,
     check_count,
     check_nesting,
     read_file,
 )
+from beamd.scene.materials import Material
 from beamd.units import Floats
 
 _PRIMITIVES = {
@@ -46,10 +46,10 @@ class _Sources:
         self._variables: dict[str, str] = {}
         self._includes = self._included_bytes = 0
 
-    def locate(self, filename: str) -> Path:
+    def locate(self, filename: str, *more_folders: Path) -> Path:
         relative = filename.replace("\\", "/")
         try:
-            found = next((folder for folder in self._folders if (folder / relative).exists()), None)
+            found = next((f for f in (*self._folders, *more_folders) if (f / relative).exists()), None)
         except OSError:
             found = None
         return (found or self._folders[-1]) / relative
@@ -60,6 +60,8 @@ class _Sources:
                 inner.attrib = {key: self._substitute(value) for key, value in inner.attrib.items()}
             if element.tag == "default":
                 self._variables.setdefault(element.get("name", ""), element.get("value", ""))
+                check_count(len(self._variables), 1000, "defaults")
+                check_count(len(element.get("value", "")), _MAX_VALUE, "characters in one value")
             elif element.tag == "path":
                 self._folders.insert(0, open_files[-1].parent / element.get("value", ""))
                 check_count(len(self._folders), 100, "search paths")
@@ -69,8 +71,8 @@ class _Sources:
                 yield element
 
     def _include(self, filename: str, open_files: tuple[Path, ...]) -> Iterator[Element]:
-        path = self.locate(filename)
-        content = read_file(path if path.exists() else (path := open_files[-1].parent / filename))
+        path = self.locate(filename, open_files[-1].parent)
+        content = read_file(path)
         if path.resolve() in open_files:
             raise InputError(f"{path} includes itself")
         self._includes += 1
@@ -85,9 +87,10 @@ class _Sources:
     def _substitute(self, value: str) -> str:
         if "$" not in value:
             return value
+        check_count(len(value), _MAX_VALUE, "characters in one value")
         # The longest name goes first, so that $wall does not eat the start of $wall_height.
         for name in sorted(self._variables, key=len, reverse=True):
-            value = value[:_MAX_VALUE].replace(f"${name}", self._variables[name])
+            value = value.replace(f"${name}", self._variables[name])
             check_count(len(value), _MAX_VALUE, "characters in one value")
         if unknown := re.search(r"\$[A-Za-z_]\w*", value):
             raise InputError(f"{unknown[0]} has no value; give it a <default> before it is used")
@@ -97,9 +100,8 @@ class _Sources:
 class _Shapes:
     def __init__(self, elements: list[Element], sources: _Sources, skip_missing: bool) -> None:
         self._elements, self._sources, self._skip_missing = elements, sources, skip_missing
-        self._draft = Draft()
+        self._materials: dict[str, Material] = {}
         self._meshes: dict[Path, Floats] = {}
-        self._sizes: dict[Element, tuple[int, int]] = {}
         self._by_id: dict[str, Element] = {}
         for element in elements:
             for inner in element.iter():
@@ -110,65 +112,27 @@ class _Shapes:
 
     def draft(self) -> Draft:
         shapes = [e for e in self._elements if e.tag == "shape" and e.get("type") != "shapegroup"]
-        check_count(len(shapes), MAX_OBJECTS, "objects")
-        # Instances multiply, so count before placing any.
-        self._measure(shapes, 0)
-        for shape in shapes:
-            self._place(shape, np.eye(4))
-        return self._draft
+        return Draft(list(placed_parts(shapes, self._node)), self._materials)
 
-    def _members(self, shape: Element) -> list[Element] | None:
-        """The shapes that a group or an instance stands for; None for a mesh."""
-        if shape.get("type") not in ("instance", "shapegroup", "merge"):
-            return None
+    def _node(self, shape: Element) -> Node:
         with within(f"object {_name(shape)}"):
-            linked = [self._referenced(ref) for ref in shape.findall("ref")]
-        return [member for member in (*shape, *linked) if member.tag == "shape"]
-
-    def _measure(self, shapes: list[Element], depth: int) -> tuple[int, int]:
-        """How many objects and triangles these shapes come to."""
-        check_nesting(depth)
-        objects = triangles = 0
-        for shape in shapes:
-            if shape not in self._sizes:
-                members = self._members(shape)
-                self._sizes[shape] = (
-                    self._measure(members, depth + 1) if members else (1, len(self._mesh(shape)))
-                )
-            objects, triangles = objects + self._sizes[shape][0], triangles + self._sizes[shape][1]
-            check_count(objects, MAX_OBJECTS, "objects")
-            check_count(triangles, MAX_TRIANGLES, "triangles")
-        return objects, triangles
-
-    def _place(self, shape: Element, outer: Floats) -> None:
-        if not self._sizes[shape][1]:
-            return
-        members = self._members(shape)
-        with within(f"object {_name(shape)}"):
-            matrix = outer @ to_world(shape)
-            if members is None:
-                self._draft.add(
-                    Part(_name(shape), self._material(shape), transformed(self._mesh(shape), matrix))
-                )
-        for member in members or ():
-            self._place(member, matrix)
+            if shape.get("type") in ("instance", "shapegroup", "merge"):
+                members = [self._referenced(member) if member.tag == "ref" else member for member in shape]
+                return Node(to_world(shape), children=[member for member in members if member.tag == "shape"])
+            return Node(to_world(shape), [Part(_name(shape), self._material(shape), self._mesh(shape))])
 
     def _mesh(self, shape: Element) -> Floats:
-        kind, nothing = shape.get("type", ""), np.zeros((0, 3, 3))
+        kind, filename = shape.get("type", ""), text_property(shape, "filename")
         if kind in _PRIMITIVES:
             return _PRIMITIVES[kind]
-        if self._members(shape) is not None:
-            return nothing
-        with within(f"object {_name(shape)}"):
-            if kind not in ("ply", "obj"):
-                raise InputError(f"shapes of type {kind!r} are not read; export it as a PLY or OBJ mesh")
-            filename = text_property(shape, "filename")
-            if not filename:
-                raise InputError("has no filename")
-            path = self._sources.locate(filename)
-            if path not in self._meshes:
-                present = is_present(path, _name(shape), self._skip_missing)
-                self._meshes[path] = _read_mesh(path, kind) if present else nothing
+        if kind not in ("ply", "obj"):
+            raise InputError(f"shapes of type {kind!r} are not read; export it as a PLY or OBJ mesh")
+        if not filename:
+            raise InputError("has no filename")
+        path = self._sources.locate(filename)
+        if path not in self._meshes:
+            present = is_present(path, _name(shape), self._skip_missing)
+            self._meshes[path] = _read_mesh(path, kind) if present else np.zeros((0, 3, 3))
         return self._meshes[path]
 
     def _referenced(self, ref: Element) -> Element:
@@ -184,11 +148,11 @@ class _Shapes:
             bsdf = self._referenced(ref)
         if bsdf is None:
             return None
-        name = bsdf.get("id") or f"{_name(shape)}-{len(self._draft.parts) + 1}"
-        if name not in self._draft.materials:
+        name = bsdf.get("id") or f"{_name(shape)}-{len(self._materials) + 1}"
+        if name not in self._materials:
             with within(f"material {name}"):
                 if material := radio_material(bsdf, name):
-                    self._draft.materials[name] = material
+                    self._materials[name] = material
                 elif bsdf.get("type") == "itu-radio-material":
                     return text_property(bsdf, "type")  # unknown: reported by this name, unless it is mapped
                 else:

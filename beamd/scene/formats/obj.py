@@ -55,7 +55,5 @@ def read_obj(content: bytes, name: str) -> Draft:
             break
     check_count(triangles, MAX_TRIANGLES, "triangles")
     check_count(len(faces), MAX_OBJECTS, "objects")
-    vertices, draft = np.array(coordinates).reshape(-1, 3), Draft()
-    for (name, material), (counts, indices) in faces.items():
-        draft.add(Part(name, material, triangulate(vertices, counts, indices)))
-    return draft
+    vertices = np.array(coordinates).reshape(-1, 3)
+    return Draft([Part(*names, triangulate(vertices, *polygons)) for names, polygons in faces.items()])

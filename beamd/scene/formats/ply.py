@@ -45,7 +45,7 @@ _Columns = dict[str, tuple[Records, Records]]
 def read_ply(content: bytes) -> Floats:
     end = re.search(rb"(?m)^end_header[ \t]*\r?\n", content[:_MAX_HEADER_BYTES])
     if end is None:
-        raise InputError("the PLY header has no end_header line")
+        raise InputError("not a PLY file: it has no end_header line")
     is_text, elements = _read_header(content[: end.start()].decode("utf-8-sig", "replace"))
     body = memoryview(_text_as_doubles(content[end.end() :]) if is_text else content)
     offset, tables = 0 if is_text else end.end(), {}
