@@ -1,0 +1,61 @@
+"""Writing results: never over an input, and as CSV that a spreadsheet cannot mistake for formulas."""
+
+import contextlib
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from beamd.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any work, an output that is also an input or another output, or has no folder."""
+    taken = [(path, "an input") for path in inputs if path]
+    for output in filter(None, outputs):
+        if output.is_char_device() or output.is_fifo():
+            continue
+        if output.is_dir():
+            raise InputError(f"{output}: is a folder; name a file to write")
+        if not output.parent.is_dir():
+            raise InputError(f"{output}: the folder {output.parent} does not exist")
+        for other, role in taken:
+            if _same_file(output, other):
+                raise InputError(f"{output}: is also {role}, and would be overwritten; choose another name")
+        taken.append((output, "another output"))
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return one.resolve() == other.resolve()
+
+
+@contextlib.contextmanager
+def open_output(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 file to write. Failing to do so is an InputError that names it."""
+    try:
+        with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+class CsvWriter:
+    """Quotes all text, and puts an apostrophe before text that a spreadsheet would run as a formula."""
+
+    def __init__(self, file: TextIO, header: Sequence[str]) -> None:
+        csv.writer(file, lineterminator="\n").writerow(map(_as_text, header))
+        self._writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+
+    def write(self, row: Iterable[str | float | None]) -> None:
+        self._writer.writerow([_as_text(cell) if isinstance(cell, str) else cell for cell in row])
+
+
+def _as_text(cell: str) -> str:
+    return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell

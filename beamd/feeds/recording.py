@@ -1,0 +1,232 @@
+"""The daemon's record of all that its tracker was given, from which a replay makes the same commands.
+
+A recording is JSON lines. A header opens each file and each run of the daemon. Every other line is
+`[now_s, type, fields...]`. When the file is half the size limit it becomes `NAME.1`, in place of the
+one before, so the two files hold the newest entries.
+"""
+
+import contextlib
+import json
+import math
+import time
+import uuid
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, BinaryIO, Literal
+
+from pydantic import Field, FiniteFloat, TypeAdapter
+
+from beamd.errors import InputError
+from beamd.events import DriverLimits, Event, Fix, Kind, LinkReport, ObjectState
+
+VERSION = 1
+MOST_PENDING = 1024
+_MAGIC = b'{"beamd_recording":'
+_LONGEST_LINE = 2**16
+_encode = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist()).encode
+
+
+@dataclass(slots=True)
+class Tick:
+    """The daemon called `Tracker.tick`."""
+
+
+@dataclass(slots=True)
+class Start:
+    """The daemon started, with a new tracker."""
+
+
+Entry = Event | Tick | Start
+
+
+def earlier_part(path: Path) -> Path:
+    return path.with_name(f"{path.name}.1")
+
+
+def is_recording(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(len(_MAGIC)) == _MAGIC
+    except OSError:
+        return False
+
+
+class Recorder:
+    """Appends to a recording. `write` and `tick` only queue; `flush` hands the queue to the system.
+
+    Once made, it raises nothing: what cannot be written is counted in `lost`, and `error` says why.
+    """
+
+    def __init__(self, path: Path, limit_bytes: int) -> None:
+        self.lost = 0
+        self.error: str | None = None  # None while the latest flush succeeded
+        self._path = Path(path)
+        self._part_bytes = limit_bytes // 2
+        self._run = uuid.uuid4().hex
+        self._pending: list[tuple[float, Event | None]] = []
+        self._standing: dict[str | None, Event] = {}  # what a new part must repeat, by object name
+        self._file: BinaryIO | None = None
+        self._size = 0
+        for part in (self._path, earlier_part(self._path)):
+            _refuse_other_file(part)
+
+    def write(self, now_s: float, event: Event) -> None:
+        self._queue(now_s, event)
+
+    def tick(self, now_s: float) -> None:
+        self._queue(now_s, None)
+
+    def flush(self) -> None:
+        pending, self._pending = self._pending, []
+        if not pending:
+            return
+        try:
+            for now_s, event in pending:
+                self._append(now_s, event)
+            if self._file:
+                self._file.flush()
+            self.error = None
+        except OSError as error:
+            self.lost += len(pending)
+            self.error = f"{self._path}: {error.strerror}"
+            self._close_file()
+            for _, event in pending:
+                self._remember(event)
+
+    def close(self) -> None:
+        self.flush()
+        self._close_file()
+
+    def _queue(self, now_s: float, event: Event | None) -> None:
+        self._pending.append((now_s, event))
+        if len(self._pending) >= MOST_PENDING:
+            self.flush()
+
+    def _append(self, now_s: float, event: Event | None) -> None:
+        line = _line(now_s, event)
+        if self._file is None or self._size + len(line) > self._part_bytes:
+            self._file = self._open(now_s, len(line))
+        self._size += self._file.write(line)
+        self._remember(event)
+
+    def _remember(self, event: Event | None) -> None:
+        if isinstance(event, ObjectState | DriverLimits):
+            self._standing[getattr(event, "name", None)] = event
+
+    def _open(self, now_s: float, needed_bytes: int) -> BinaryIO:
+        self._close_file()
+        header = {
+            "beamd_recording": VERSION,
+            "run": self._run,
+            "now_s": now_s,
+            "unix_s": round(time.time(), 3),
+        }
+        opening = f"{_encode(header)}\n".encode() + b"".join(_line(now_s, e) for e in self._standing.values())
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        kept = is_recording(self._path)  # if not, it is missing or was cut inside its first word
+        if kept and self._path.stat().st_size + 1 + len(opening) + needed_bytes > self._part_bytes:
+            self._path.replace(earlier_part(self._path))
+            kept = False
+        self._file = file = self._path.open("ab" if kept else "wb")
+        file.write(b"\n" + opening if kept else opening)  # the newline ends a line that a crash cut
+        self._size = file.tell()
+        return file
+
+    def _close_file(self) -> None:
+        file, self._file = self._file, None
+        if file:
+            with contextlib.suppress(OSError):
+                file.close()
+
+
+def _refuse_other_file(path: Path) -> None:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a file, so the recording cannot go there")
+        with path.open("rb") as file:
+            start = file.read(len(_MAGIC))
+    except OSError:
+        return
+    if not _MAGIC.startswith(start.rstrip(b"\0")):  # a power cut can leave zeros
+        raise InputError(f"{path}: is not a beamd recording, and would be overwritten; choose another name")
+
+
+def _line(now_s: float, event: Event | None) -> bytes:
+    fields: tuple[Any, ...]
+    match event:
+        case Fix():
+            fields = (
+                "fix",
+                event.id,
+                event.position_m,
+                event.kind,
+                event.stamp_s,
+                event.sigma_m,
+                event.lag_s,
+            )
+        case LinkReport():
+            fields = ("link", event.terminal, event.beam, event.snr_db)
+        case ObjectState():
+            fields = ("object", event.name, event.open, event.turn_deg, event.offset_m)
+        case DriverLimits():
+            fields = ("limits", event.slots, event.phase_bits, event.amplitude_bits)
+        case None:
+            fields = ("tick",)
+    return f"{_encode((now_s, *fields))}\n".encode()
+
+
+_Time = Annotated[float, Field(gt=-1e11, lt=1e11)]
+_Point = tuple[FiniteFloat, FiniteFloat, FiniteFloat]
+_Size = Annotated[FiniteFloat, Field(ge=0)]
+_Count = Annotated[int, Field(ge=0, lt=2**31)]
+_Line = (
+    tuple[_Time, Literal["tick"]]
+    | tuple[_Time, Literal["link"], str, int, float]
+    | tuple[_Time, Literal["fix"], str, _Point, Kind, FiniteFloat | None, _Size | None, FiniteFloat]
+    | tuple[_Time, Literal["object"], str, FiniteFloat, FiniteFloat, _Point]
+    | tuple[_Time, Literal["limits"], _Count | None, _Count | None, _Count | None]
+)
+_TYPES = {"tick": Tick, "link": LinkReport, "fix": Fix, "object": ObjectState, "limits": DriverLimits}
+
+
+def read_recording(path: Path, skipped: Counter[str]) -> Iterator[tuple[float, Entry]]:
+    """The entries of both parts, on the daemon's clock. A run after a reboot is moved to follow the last."""
+    parse: TypeAdapter[Any] = TypeAdapter(_Line)
+    run, started, shift_s, latest_s = None, False, 0.0, -math.inf
+    for line in _lines(path):
+        try:
+            if line.startswith(_MAGIC):
+                header = json.loads(line)
+                _check_version(path, header)
+                started, run = started or header.get("run") != run, header.get("run")
+                continue
+            now_s, name, *fields = parse.validate_json(line)
+        except InputError:
+            raise
+        except (ValueError, RecursionError):
+            skipped["cut short or damaged"] += 1
+            continue
+        if started:
+            started, shift_s = False, 0.0 if now_s > latest_s else math.ceil(latest_s - now_s) + 1.0
+            yield now_s + shift_s, Start()
+        latest_s = max(latest_s, now_s + shift_s)
+        yield latest_s, _TYPES[name](*fields)
+
+
+def _check_version(path: Path, header: dict[str, Any]) -> None:
+    if (version := header["beamd_recording"]) != VERSION:
+        raise InputError(
+            f"{path}: is a version {version!r:.20} recording; this beamd reads version {VERSION}"
+        )
+
+
+def _lines(path: Path) -> Iterator[bytes]:
+    for part in filter(is_recording, (earlier_part(path), path)):
+        with part.open("rb") as file:
+            while line := file.readline(_LONGEST_LINE):
+                if not line.isspace():
+                    yield line

@@ -1,0 +1,85 @@
+"""The lines of a text file of any length, whatever saved it."""
+
+import codecs
+import gzip
+import io
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, cast
+
+from beamd.errors import InputError, InputWarning
+from beamd.text import read_bytes, unicode_encoding
+
+LONGEST_LINE = 2**20
+LARGEST_PIPE_BYTES = 2**28
+_GZIP = b"\x1f\x8b"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_INVISIBLE = dict.fromkeys([0x00, 0x1A, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+
+
+class TextFile:
+    """A file that can be read many times over. It may be compressed with gzip, or be a pipe."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path = path
+        self._content = None if path.is_file() else read_bytes(path, LARGEST_PIPE_BYTES)
+        self._declared = encoding
+        self._warned = False
+        try:
+            if encoding:
+                "".encode(encoding)
+        except (LookupError, ValueError):
+            raise InputError(f"{encoding!r} is not an encoding; try one like cp1251 or shift_jis") from None
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line that is not blank, with its number and without its ending."""
+        number = 0
+        try:
+            with self.path.open("rb") if self._content is None else io.BytesIO(self._content) as raw:
+                text = self._decoded(raw)
+                while line := text.readline(LONGEST_LINE):
+                    number += 1
+                    if len(line) == LONGEST_LINE and line.strip("\0"):
+                        raise InputError(
+                            f"{self.path}: line {number} is longer than {LONGEST_LINE} characters"
+                        )
+                    line = line.rstrip("\n")
+                    if not (line.isascii() and line.isprintable()):
+                        line = self._mended(number, line)
+                    if line and not line.isspace():
+                        yield number, line
+        except (OSError, EOFError, zlib.error, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or f"unreadable after line {number}: {error}"
+            raise InputError(f"{self.path}: {cause}") from None
+
+    def _decoded(self, raw: IO[bytes]) -> IO[str]:
+        if _start(raw).startswith(_GZIP):
+            raw = cast(IO[bytes], gzip.GzipFile(fileobj=raw))
+        start = _start(raw)
+        if start.startswith(_WORKBOOKS):
+            raise InputError(f"{self.path}: is a workbook or an archive; save the sheet as CSV")
+        encoding = unicode_encoding(start)
+        if encoding == "utf-8-sig" and self._declared and not start.startswith(codecs.BOM_UTF8):
+            return io.TextIOWrapper(raw, self._declared)
+        return io.TextIOWrapper(raw, encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
+
+    def _mended(self, number: int, line: str) -> str:
+        """Drop invisible marks, and read a line that is not UTF-8 in the commonest code page."""
+        try:
+            line.encode()
+        except UnicodeEncodeError:
+            line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+            if not self._warned:
+                self._warned = True
+                message = f"line {number} is not UTF-8, so it was read as Windows-1252: {line[:60]!r}"
+                remedy = "if that looks wrong, save the file as UTF-8"
+                warnings.warn(f"{self.path}: {message}; {remedy}", InputWarning, stacklevel=2)
+        return line.translate(_INVISIBLE)
+
+
+def _start(file: IO[bytes]) -> bytes:
+    start = file.read(4)
+    file.seek(0)
+    return start

@@ -1,0 +1,87 @@
+"""The true world, which the tracker cannot see: what a terminal really receives from a beam."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from beamd.antenna.array import build_array
+from beamd.antenna.budget import snr_db
+from beamd.events import ObjectState
+from beamd.scene.model import Scene
+from beamd.site.model import Site
+from beamd.tracing.paths import Paths
+from beamd.tracking.blockage import transmission
+from beamd.tracking.build import site_tracer
+from beamd.units import Floats, Vector, Weights
+
+Complexes = NDArray[np.complex128]
+
+PATHS = 16  # twice what a tracker weighs, so that a beam also meets paths that it did not expect
+RANGE_DB = 45.0  # deep enough to hold what is left when people cut the strong paths
+
+
+class World:
+    """A site as it really is. `scene` takes the place of the site's own."""
+
+    def __init__(self, site: Site, scene: Scene | None = None) -> None:
+        self.site = site
+        self.array = build_array(site.array)
+        self.tracer = site_tracer(site, scene)
+
+    def channel(self, terminal_m: Vector, people_m: ArrayLike = ()) -> "Channel":
+        """The channel to a terminal among people at (P, 2) or (P, 3) positions."""
+        paths = self.tracer.trace(terminal_m, top=PATHS, range_db=RANGE_DB)
+        array, floor_m = self.site.array, self.site.tracking.floor_m
+        unblocked = transmission(paths, array.position_m, terminal_m, people_m, array.frequency_hz, floor_m)
+        return Channel(self, paths, unblocked)
+
+    def move(self, state: ObjectState) -> None:
+        self.tracer.move(state)
+
+    def radial_weights(self, toward_m: Vector) -> Weights:
+        """The beam that points straight at a position."""
+        offset = np.subtract(toward_m, self.site.array.position_m)
+        distance = math.hypot(*offset)
+        return self.array.aim(offset / distance if distance else self.array.axes[0])
+
+
+class Channel:
+    """The paths to one terminal at one instant, added with their true phases across the band.
+
+    Path k delivers v[k] = amplitude[k] · response[k] · w. The mean over a band B of
+    |Σ v[k] · exp(−j·2π·f·τ[k])|² is vᴴ·S·v, with S[k, l] = sinc(B·(τ[k] − τ[l])).
+    """
+
+    def __init__(self, world: World, paths: Paths, unblocked: Floats) -> None:
+        self.paths = paths
+        self.unblocked = unblocked  # the share of each path's amplitude that people leave
+        self._world = world
+        self._rows = (paths.coefficient * unblocked)[:, None] * world.array.response(paths.departure)
+        delay = paths.delay_s * world.site.radio.bandwidth_hz
+        self._coherence = np.sinc(delay[:, None] - delay)
+
+    def gains(self, weights: ArrayLike) -> Floats:
+        """The linear power gain of each of (..., N) beams."""
+        delivered = np.asarray(weights) @ self._rows.T
+        return np.vecdot(delivered, delivered @ self._coherence).real
+
+    def snr_db(self, weights: ArrayLike) -> float:
+        return snr_db(self._world.site.radio, float(self.gains(weights)))
+
+    def radial_snr_db(self, toward_m: Vector) -> float:
+        return self.snr_db(self._world.radial_weights(toward_m))
+
+    @cached_property
+    def best_weights(self) -> Complexes:
+        """The unit-norm beam that no other beats: the leading eigenvector of Rᴴ·S·R, R being the rows."""
+        rows = self._rows
+        scale = np.abs(rows).max(initial=0.0)
+        if not scale:
+            return np.zeros(rows.shape[1], complex)
+        # With S = L·Lᵀ the problem shrinks from elements to paths. Equal delays make S singular.
+        spread = np.linalg.cholesky(self._coherence + 1e-9 * np.eye(len(rows))).T @ (rows / scale)
+        adjoint = spread.conj().T
+        weights = adjoint @ np.linalg.eigh(spread @ adjoint)[1][:, -1]
+        return weights / np.linalg.norm(weights)
