@@ -47,7 +47,7 @@ class Material:
         warnings.warn(f"{fact}; its constants are extrapolated", InputWarning, stacklevel=3)
 
 
-# ITU-R P.2040-4, Table 3: a, b, c, d and the range in GHz. The last column is our own: a usual thickness in m.
+# ITU-R P.2040-4, Table 3: a, b, c, d and the range in GHz. Last comes our own usual thickness in m.
 _ITU_TABLE = {
     "vacuum": (1.0, 0.0, 0.0, 0.0, 0.001, 100, 0.1),
     "concrete": (5.24, 0.0, 0.0462, 0.7822, 1, 100, 0.2),

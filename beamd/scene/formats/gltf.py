@@ -9,14 +9,21 @@ from pathlib import Path
 from typing import Any, cast
 from urllib.parse import unquote
 
+import numpy as np
+
 from beamd.errors import InputError
-from beamd.scene.draft import Draft
+from beamd.scene.draft import Draft, Part
+from beamd.scene.geometry import affine, rotation
+from beamd.scene.instances import Node, placed_parts
 from beamd.scene.limits import (
     MAX_MESH_BYTES,
     MAX_OBJECTS,
+    MAX_TRIANGLES,
+    MAX_VERTICES,
     check_count,
     read_file,
 )
+from beamd.scene.polygons import triangulate
 from beamd.units import Floats
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
