@@ -41,7 +41,8 @@ def within(place: object) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith(f"{place}: "):
             raise
-        raise InputError(f"{place}: {error}") from None
+        # Names come from other people's files, and must not carry escape codes to a terminal.
+        raise InputError("".join(filter(str.isprintable, f"{place}: {error}"))) from None
 
 
 def is_present(mesh: Path, object_name: str, skip_missing: bool) -> bool:

@@ -50,3 +50,18 @@ def transformed(points: Floats, matrix: Floats) -> Floats:
 def area_vectors(triangles: Floats) -> Floats:
     """Each triangle's normal times its area."""
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
+
+
+def ray_distances(origins: Floats, direction: Floats, triangles: Floats) -> Floats:
+    """(origins, triangles): how far ahead each of some parallel rays meets each triangle; inf for a miss."""
+    corner = triangles[:, 0] - origins[0]
+    side, other_side = triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]
+    normal = np.cross(side, other_side)
+    # Cramer's rule for origin + t·direction = corner + u·side + v·other_side.
+    rows = (-normal, np.cross(other_side, direction), np.cross(direction, side))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t, u, v = (
+            ((origins - origins[0]) @ row.T - (corner * row).sum(axis=1)) / (normal @ direction)
+            for row in rows
+        )
+        return np.where((t >= 0) & (u >= -1e-9) & (v >= -1e-9) & (u + v <= 1 + 1e-9), t, np.inf)

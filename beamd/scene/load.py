@@ -1,5 +1,6 @@
 """Loading a scene from any format."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -7,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
 from beamd.scene.assemble import assemble
 from beamd.scene.draft import within
 from beamd.scene.formats.detect import read_exported
 from beamd.scene.layout.read import read_layout
 from beamd.scene.model import Scene
+from beamd.scene.placement import warn_if_misplaced
 from beamd.scene.size import check_size
 from beamd.settings import validate
 from beamd.site.scene import ImportSettings
@@ -44,7 +46,10 @@ def load_scene(
 
 
 def site_scene(site: "Site") -> Scene:
-    return _load(site.scene.path, site.scene)
+    """A site's scene, with a warning if the access point is outside it."""
+    scene = _load(site.scene.path, site.scene)
+    warn_if_misplaced(scene, site.array.position_m)
+    return scene
 
 
 def shipped(name: str) -> Path:
@@ -60,8 +65,11 @@ def _load(path: Path, settings: ImportSettings) -> Scene:
     # Numbers that overflow on the way are reported by `assemble`, with the name of their object.
     with within(path), np.errstate(all="ignore"):
         if path.suffix.lower() == ".toml":
-            return assemble(read_layout(path, settings), settings)
-        scene = assemble(read_exported(path, settings.skip_missing), settings)
-        if settings.units is None and len(scene.triangles_m):
-            check_size(scene.triangles_m, str(path))
+            scene = assemble(read_layout(path, settings), settings)
+        else:
+            scene = assemble(read_exported(path, settings.skip_missing), settings)
+            if settings.units is None and len(scene.triangles_m):
+                check_size(scene.triangles_m, str(path))
+    if not scene.materials:
+        warnings.warn(f"{path}: has no surfaces, so it is free space", InputWarning, stacklevel=3)
     return scene

@@ -1,20 +1,23 @@
 """Cutting polygons into triangles. A fan would cover the notch of an L-shaped floor, or a wall's doorway."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beamd.errors import InputError
 from beamd.scene.geometry import area_vectors
-from beamd.scene.limits import MAX_POLYGON_CORNERS, MAX_TRIANGLES, check_count
+from beamd.scene.limits import MAX_CONCAVE_CORNERS, MAX_POLYGON_CORNERS, MAX_TRIANGLES, check_count
 from beamd.units import Floats
 
 
 def triangulate(vertices: Floats, corner_counts: ArrayLike, indices: ArrayLike) -> Floats:
     """(n, 3, 3) triangles, in order, from polygons whose vertex indices are listed end to end."""
-    counts, corners = np.asarray(corner_counts, np.int64), np.asarray(indices, np.int64)
+    counts = np.asarray(corner_counts, np.int64)
     pieces = np.maximum(counts - 2, 0)
     check_count(int(pieces.sum()), MAX_TRIANGLES, "triangles")
     check_count(int(counts.max(initial=0)), MAX_POLYGON_CORNERS, "corners in one face")
+    corners = np.asarray(indices, np.int64)
     if len(corners) and not 0 <= corners.min() <= corners.max() < len(vertices):
         raise InputError(f"a face uses a vertex that is not among the file's {len(vertices):,}")
     first_corner, first_piece = np.cumsum(counts) - counts, np.cumsum(pieces) - pieces
@@ -27,7 +30,15 @@ def triangulate(vertices: Floats, corner_counts: ArrayLike, indices: ArrayLike) 
     # A fan is right unless one of its triangles faces the other way from the whole polygon.
     areas, normals = area_vectors(fans), np.zeros((len(counts), 3))
     np.add.at(normals, face, areas)
-    for index in np.unique(face[(areas * normals[face]).sum(axis=1) < 0]):
+    concave = np.unique(face[(areas * normals[face]).sum(axis=1) < 0])
+    # A concave quad only needs its other diagonal.
+    quads, concave = concave[counts[concave] == 4], concave[counts[concave] > 4]
+    for piece, turned in enumerate(((1, 2, 3), (1, 3, 0))):
+        fans[first_piece[quads] + piece] = vertices[corners[first_corner[quads, None] + turned]]
+    check_count(
+        int(counts[concave].sum()), MAX_CONCAVE_CORNERS, "corners of concave faces (triangulate them)"
+    )
+    for index in concave:
         outline = vertices[corners[first_corner[index] :][: counts[index]]]
         fans[first_piece[index] :][: pieces[index]] = outline[_clip_ears(outline, normals[index])]
     return fans
@@ -52,8 +63,8 @@ def _clip_ears(outline: Floats, normal: Floats) -> list[list[int]]:
             left.remove(ear[1])
             misses = 0
         elif misses > len(left):
-            x, y, z = outline[0]
-            raise InputError(f"the outline that starts at ({x:g}, {y:g}, {z:g}) crosses itself")
+            # The outline crosses itself, so it has no right answer. A fan loses nothing.
+            return triangles + [[left[0], *pair] for pair in pairwise(left[1:])]
         else:
             misses += 1
         at = (at + 1) % len(left)

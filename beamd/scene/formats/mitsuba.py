@@ -170,7 +170,4 @@ def _read_mesh(path: Path, kind: str) -> Floats:
         content = read_file(path)
         if kind == "ply":
             return read_ply(content)
-        parts = read_obj(content, path.stem).parts
-        if not parts:
-            raise InputError("has no faces")
-        return np.concatenate([part.triangles for part in parts])
+        return np.concatenate([part.triangles for part in read_obj(content, path.stem).parts])

@@ -43,6 +43,9 @@ def _step(step: Element) -> Floats:
             return affine(np.diag(_vector(step, "1")))
         case "rotate":
             axis = _direction(_vector(step, "0"), "the axis of <rotate>")
+            if not np.allclose(axis, _vector(step, "0"), atol=1e-3):
+                message = "a <rotate> axis is not a unit vector: beamd turns the shape, Sionna RT distorts it"
+                warnings.warn(message, InputWarning, stacklevel=2)
             return affine(rotation(axis, numbers(step.get("angle"), "the angle of <rotate>", 1)[0]))
         case "matrix":
             values = np.array(numbers(step.get("value"), "<matrix>", 9, 16))

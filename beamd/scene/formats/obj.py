@@ -19,6 +19,7 @@ def read_obj(content: bytes, name: str) -> Draft:
     """One part for each object and material. Faces outside any object are called `name`."""
     for start, limit, what in ((b"\nf ", MAX_TRIANGLES, "faces"), (b"\nv ", MAX_VERTICES, "vertices")):
         check_count(content.count(start), limit, what)
+    check_count(content.count(b"\n"), 4 * MAX_VERTICES, "lines")
     coordinates = array("d")
     faces: dict[tuple[str, str | None], tuple[array[int], array[int]]]
     faces = defaultdict(lambda: (array("q"), array("q")))
@@ -51,9 +52,12 @@ def read_obj(content: bytes, name: str) -> Draft:
                     material = " ".join(words) or None
         except (ValueError, OverflowError):
             raise InputError(f"line {number} is not understood: {line.strip()[:60]!r}") from None
-        if triangles > MAX_TRIANGLES or len(faces) > MAX_OBJECTS:
+        if triangles > MAX_TRIANGLES or len(faces) > MAX_OBJECTS or len(coordinates) > 3 * MAX_VERTICES:
             break
     check_count(triangles, MAX_TRIANGLES, "triangles")
+    check_count(len(coordinates) // 3, MAX_VERTICES, "vertices")
     check_count(len(faces), MAX_OBJECTS, "objects")
+    if not faces:
+        raise InputError("has no faces")
     vertices = np.array(coordinates).reshape(-1, 3)
     return Draft([Part(*names, triangulate(vertices, *polygons)) for names, polygons in faces.items()])

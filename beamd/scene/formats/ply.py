@@ -47,7 +47,7 @@ def read_ply(content: bytes) -> Floats:
     if end is None:
         raise InputError("not a PLY file: it has no end_header line")
     is_text, elements = _read_header(content[: end.start()].decode("utf-8-sig", "replace"))
-    body = memoryview(_text_as_doubles(content[end.end() :]) if is_text else content)
+    body = _text_as_doubles(content[end.end() :]) if is_text else memoryview(content)
     offset, tables = 0 if is_text else end.end(), {}
     for element in elements:
         try:
@@ -89,11 +89,11 @@ def _read_header(header: str) -> tuple[bool, list[_Element]]:
     return order == "=", elements
 
 
-def _text_as_doubles(text: bytes) -> bytes:
+def _text_as_doubles(text: bytes) -> memoryview:
     """Text becomes a binary body in which every type is a double, so that no digit is lost."""
-    check_count(len(text) // 2 if len(text) < 2**26 else text.count(b" "), 8 * MAX_VERTICES, "numbers")
+    check_count(sum(map(text.count, b" \t\n")), 8 * MAX_VERTICES, "numbers")
     try:
-        return np.fromstring(text, sep=" ").tobytes()
+        return np.fromstring(text, sep=" ").view(np.uint8).data
     except ValueError:
         raise InputError("holds something other than numbers after its header") from None
 

@@ -31,6 +31,8 @@ def read_stl(content: bytes, name: str) -> Draft:
     except ValueError as error:
         raise InputError(f"not valid STL: {error}") from None
     solids = loaded.get("geometry", {name: loaded})
+    if not solids:
+        raise InputError("has no faces")
     return Draft(
         [
             Part(key, None, np.asarray(solid["vertices"], float)[solid["faces"]])

@@ -156,9 +156,10 @@ class _Builder:
 
     def _panel(self, name: str, panel: Panel) -> list[Part]:
         triangles = polygon(panel.corners_m)
-        normal = area_vectors(triangles).sum(axis=0)
-        if np.linalg.norm(normal) < 1e-9:
-            raise InputError("corners_m enclose no area; list them in order round the edge")
+        areas = area_vectors(triangles)
+        normal = areas.sum(axis=0)
+        if np.linalg.norm(normal) < 1e-9 or (areas @ normal < -1e-6 * (normal @ normal)).any():
+            raise InputError("corners_m are not an outline; list them in order round the edge")
         heights = np.subtract(panel.corners_m, panel.corners_m[0]) @ normal / np.linalg.norm(normal)
         if np.ptp(heights) > _FLATNESS_M:
             raise InputError(f"corners_m are {np.ptp(heights):.3g} m out of one plane")

@@ -1,6 +1,7 @@
 """The tables of a TOML scene."""
 
 import math
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -14,8 +15,8 @@ _MAX_TABLES = 10_000
 
 
 def _check_name(name: str) -> str:
-    if not name.strip() or not name.isprintable():
-        raise ValueError("should be printable text")
+    if not name.strip() or any(unicodedata.category(letter) == "Cc" for letter in name):
+        raise ValueError("cannot be empty or hold control characters")
     return name
 
 
@@ -142,6 +143,8 @@ class Layout(Settings):
     @model_validator(mode="before")
     @classmethod
     def _check_outline(cls, table: Any) -> Any:
+        if not table:
+            raise ValueError("is empty; a room needs at least [room] with size_m")
         if "scene" in table and "array" in table:
             raise ValueError("this is a site file; a scene is wanted here, such as the one under its [scene]")
         for key, value in table.items():

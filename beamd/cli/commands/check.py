@@ -1,0 +1,51 @@
+"""`beamd check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from beamd.scene.model import Scene
+    from beamd.site.model import Site
+
+
+@click.command("check")
+@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
+def command(site_file: Path) -> None:
+    """Validate a site file and summarise its scene."""
+    from beamd.scene.load import site_scene
+    from beamd.scene.placement import warn_if_on_its_side
+    from beamd.service.logs import printable
+    from beamd.site.model import load_site
+
+    site = load_site(site_file)
+    scene = site_scene(site)
+    if site.scene.up is None and site.scene.path.suffix != ".toml":
+        warn_if_on_its_side(scene)
+    for line in _report(site, scene):
+        click.echo(printable(line))
+
+
+def _report(site: "Site", scene: "Scene") -> list[str]:
+    from beamd.antenna.array import build_array
+    from beamd.antenna.pose import direction
+    from beamd.scene.draft import within
+    from beamd.scene.summary import describe_access_point, describe_scene, material_rows
+
+    array = site.array
+    boresight = direction(array.azimuth_deg, array.elevation_deg) if array.kind == "planar" else None
+    facts = {
+        "Scene": str(site.scene.path),
+        **describe_scene(scene),
+        "Array": f"{array.kind}, {build_array(array).elements} elements, {array.frequency_hz / 1e9:g} GHz",
+        "Access point": describe_access_point(scene, array.position_m, boresight),
+    }
+    with within(site.scene.path):
+        materials = list(material_rows(scene, array.frequency_hz))
+    return [*_aligned(list(facts.items())), "", *_aligned(materials)]
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

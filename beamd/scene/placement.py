@@ -1,0 +1,77 @@
+"""Where a device stands in a scene, which shows up a wrong axis or unit."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamd.errors import InputWarning
+from beamd.scene.geometry import TO_Z_UP, ray_distances
+from beamd.scene.model import Scene
+from beamd.scene.size import DECLARE_UNITS, describe_size
+from beamd.units import Floats
+
+_ON_SURFACE_M = 2e-3
+_DECLARE_UP = 'with --up {0} (up = "{0}" in a site or scene file)'
+_STOREY_M = (2.0, 5.0)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    object_name: str
+    distance_m: float
+
+
+def is_within(bounds_m: Floats, point_m: ArrayLike) -> bool:
+    return bool(((bounds_m[0] - _ON_SURFACE_M <= point_m) & (point_m <= bounds_m[1] + _ON_SURFACE_M)).all())
+
+
+def first_surface(scene: Scene, point_m: ArrayLike, direction: ArrayLike) -> Sighting | None:
+    """The first fixed surface along a unit direction, beyond any that the point lies on."""
+    distances = ray_distances(np.array([point_m], float), np.asarray(direction, float), scene.triangles_m)[0]
+    distances[distances < 1e-6] = np.inf
+    if not np.isfinite(distances).any():
+        return None
+    nearest = distances.argmin()
+    return Sighting(scene.object_names[scene.object_index[nearest]], float(distances[nearest]))
+
+
+def surroundings(scene: Scene, point_m: ArrayLike) -> list[Sighting | None]:
+    """The first surface along each axis, both ways, and toward each corner of a cube."""
+    diagonals = np.array(list(product((-1.0, 1.0), repeat=3))) / np.sqrt(3)
+    return [first_surface(scene, point_m, direction) for direction in (*np.eye(3), *-np.eye(3), *diagonals)]
+
+
+def warn_if_misplaced(scene: Scene, point_m: ArrayLike, device: str = "the access point") -> None:
+    """Warn of a device outside the scene, and name the axis or unit that would explain it."""
+    bounds = scene.bounds_m
+    size = bounds[1] - bounds[0]
+    # A lone plate or bare ground has no inside.
+    if size.min() < _ON_SURFACE_M or is_within(bounds, point_m):
+        return
+    here, low, high = (describe_point(point) for point in (point_m, *bounds))
+    fact = f"{device} at {here} is outside the scene, which runs from {low} to {high}"
+    warnings.warn(f"{fact}; {_remedy(bounds, point_m)}", InputWarning, stacklevel=2)
+
+
+def warn_if_on_its_side(scene: Scene) -> None:
+    size = np.ptp(scene.bounds_m, axis=0)
+    if size[2] > _STOREY_M[1] and _STOREY_M[0] <= size[1] <= _STOREY_M[1]:
+        fact = f"the scene measures {describe_size(size)}, so y looks more like its height than z"
+        warnings.warn(f"{fact}; if so, declare that {_DECLARE_UP.format('y')}", InputWarning, stacklevel=2)
+
+
+def describe_point(point_m: ArrayLike) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.10g}" for value in np.round(np.asarray(point_m, float), 3)) + ")"
+
+
+def _remedy(bounds: Floats, point_m: ArrayLike) -> str:
+    if np.ptp(bounds, axis=0).max() < 1:
+        return f"the scene is too small for a room: declare its unit {DECLARE_UNITS.format('m')}"
+    for axis in "yx":
+        turned = np.sort(bounds @ TO_Z_UP[axis].T, axis=0)
+        if is_within(turned, point_m):
+            return f"it would be inside if the file has {axis} up: declare that {_DECLARE_UP.format(axis)}"
+    return "check its position, and the scene's origin, units and up axis"

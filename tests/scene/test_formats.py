@@ -1,0 +1,196 @@
+import base64
+import io
+import json
+import subprocess
+import sys
+import warnings
+import zipfile
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from beamd.errors import InputError, InputWarning
+from beamd.scene.load import load_scene
+from beamd.scene.polygons import polygon
+from tests.scene import helpers as h
+from tests.support import DATA, shared
+
+
+def zipped(text):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("box.amf", text)
+    return file.getvalue()
+
+
+MIXED = [*h.BOX_FACES[:4], *h.BOX_QUADS[2:]]
+BOXES = {
+    "quads.obj": h.obj(),
+    "windows.obj": h.obj().replace("\n", "\r\n").encode("utf-16"),
+    "relative.obj": h.obj(faces=[[i - 9 for i in quad] for quad in h.BOX_QUADS]),
+    "text.ply": h.ply(),
+    "windows.ply": h.ply().replace(b"\n", b"\r\n"),
+    "mixed-text.ply": h.ply(faces=MIXED),
+    "little.ply": h.ply(order="<"),
+    "mixed-big.ply": h.ply(faces=MIXED[::-1], order=">"),
+    "binary.STL": h.binary_stl(),
+    "text.stl": h.text_stl(),
+    "box.amf": h.amf(),
+    "amf.xml": h.amf("feet", 1 / 0.3048),
+    "zipped.amf": zipped(h.amf()),
+    "box.glb": h.glb(),
+}
+
+
+@pytest.mark.parametrize("name", BOXES)
+def test_the_box_is_the_same_in_every_format(tmp_path, name):
+    scene = load_scene(h.write(tmp_path / name, BOXES[name]), material="concrete")
+    assert scene.triangles_m.shape == (12, 3, 3)
+    assert scene.triangles_m.dtype == np.float64
+    assert_allclose(scene.bounds_m, h.BOX_BOUNDS, atol=1e-9)
+    assert h.area(scene.triangles_m) == pytest.approx(h.BOX_AREA)
+
+
+@pytest.mark.parametrize("name", BOXES)
+def test_a_damaged_file_loads_or_gets_a_message(tmp_path, name):
+    whole, random = h.write(tmp_path / name, BOXES[name]).read_bytes(), np.random.default_rng(1)
+    refused = 0
+    for attempt, at in enumerate(random.integers(len(whole), size=40)):
+        rest = bytes([random.choice(list(b"09-. \n\xff"))]) + whole[at + 1 :] if attempt % 2 else b""
+        try:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                scene = load_scene(h.write(tmp_path / name, whole[:at] + rest), material="metal")
+            assert np.isfinite(scene.triangles_m).all()
+        except InputError as error:
+            assert name in str(error)
+            refused += 1
+    assert refused >= 10
+
+
+@pytest.mark.parametrize(("units", "scale"), [("m", 1), ("cm", 100), ("mm", 1000), ("in", 1 / 0.0254)])
+def test_declared_units(tmp_path, units, scale):
+    path = h.write(tmp_path / "concrete.obj", h.obj(h.BOX_CORNERS * scale))
+    assert_allclose(load_scene(path, units=units).bounds_m, h.BOX_BOUNDS)
+
+
+@pytest.mark.parametrize(("units", "scale"), [("cm", 100), ("mm", 1000)])
+def test_an_undeclared_unit_is_refused_with_the_remedy(tmp_path, units, scale):
+    path = h.write(tmp_path / "concrete.obj", h.obj(h.BOX_CORNERS * scale))
+    with pytest.raises(InputError, match=f"measures {6 * scale} × .*--units {units}"):
+        load_scene(path)
+    assert load_scene(path, units="m").bounds_m[1, 0] == 6 * scale
+
+
+def test_y_up_is_a_turn_and_not_a_mirror(tmp_path):
+    path = h.write(tmp_path / "concrete.obj", h.obj(h.BOX_CORNERS[:, [0, 2, 1]] * (1, 1, -1)))
+    assert_allclose(load_scene(path, up="y").triangles_m, h.BOX_CORNERS[np.array(h.BOX_FACES)])
+
+
+@pytest.mark.parametrize(("name", "writer"), [("concrete.obj", h.obj), ("concrete.ply", h.ply)])
+def test_a_far_origin_keeps_its_millimetres(tmp_path, name, writer):
+    origin = np.array([512345.678, 5412345.678, 0])
+    scene = load_scene(h.write(tmp_path / name, writer(h.BOX_CORNERS + origin)))
+    assert_allclose(scene.bounds_m - origin, h.BOX_BOUNDS, atol=1e-8)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e30])
+def test_a_wild_vertex_names_its_object(tmp_path, value):
+    path = h.write(tmp_path / "a.obj", h.obj([(value, 0, 0), *h.BOX_CORNERS[1:]], head="o shelf"))
+    with pytest.raises(InputError, match=r"a\.obj: object shelf: a vertex"):
+        load_scene(path, material="wood")
+
+
+L_SHAPE = [(0, 0), (2, 0), (4, 0), (4, 1), (1, 1), (1, 3), (0, 3)]
+DART = [(0, 0), (2, 1), (4, 0), (2, 2)]
+KEYHOLE = [(0, 0), (4, 0), (4, 4), (0, 4), (0, 0), (1, 1), (1, 3), (3, 3), (3, 1), (1, 1)]
+
+
+@pytest.mark.parametrize(("outline", "area"), [(L_SHAPE, 6), (KEYHOLE, 12), (DART, 2)])
+def test_concave_faces_keep_their_shape(outline, area):
+    tilt = np.linalg.qr(np.random.default_rng(2).normal(size=(3, 3)))[0][:2]
+    for start in range(len(outline)):
+        for way in (1, -1):
+            assert h.area(polygon(np.roll(outline, start, axis=0)[::way] @ tilt)) == pytest.approx(area)
+
+
+def test_obj_keeps_objects_and_materials_without_an_mtl_file(tmp_path):
+    text = (
+        h.obj(faces=[]) + "mtllib gone.mtl\no west wall\nusemtl brick\n"
+        "f 1/1/1 2//1 \\\n4 3\no pane\nusemtl glass\nf 5 7 8 # half\n"
+    )
+    scene = load_scene(h.write(tmp_path / "a.obj", text))
+    assert [h.material_of(scene, name).itu_name for name in ("west wall", "pane")] == ["brick", "glass"]
+    assert h.area(h.object_of(scene, "west wall")) == 12
+
+
+def test_text_stl_keeps_the_names_of_its_solids(tmp_path):
+    scene = load_scene(h.write(tmp_path / "a.stl", h.text_stl("wood") + h.text_stl("glass")))
+    assert [material.itu_name for material in scene.materials] == ["wood", "glass"]
+
+
+@pytest.mark.parametrize("embedded", [True, False])
+def test_gltf_nodes_nest_and_name_their_materials(tmp_path, embedded):
+    quarter_turn_about_y = [0, 0.5**0.5, 0, 0.5**0.5]
+    document, buffer = h.gltf(
+        nodes=[
+            {"children": [1], "matrix": [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 10, 0, 0, 1]},
+            {
+                "name": "box",
+                "mesh": 0,
+                "scale": [2, 1, 1],
+                "rotation": quarter_turn_about_y,
+                "translation": [0, 1, 0],
+            },
+        ]
+    )
+    h.write(tmp_path / "a b.bin", buffer)
+    inline = "data:application/octet-stream;base64," + base64.b64encode(buffer).decode()
+    document["buffers"][0]["uri"] = inline if embedded else "a%20b.bin"
+    scene = load_scene(h.write(tmp_path / "a.gltf", json.dumps(document)))
+    assert_allclose(scene.bounds_m, [[6, 0, 1], [10, 12, 4]], atol=1e-9)
+    assert h.material_of(scene, "box").itu_name == "concrete"
+
+
+def test_amf_constellations_place_copies(tmp_path):
+    copies = '<instance objectid="0"><rz>90</rz><deltax>20000</deltax></instance>' * 2
+    scene = load_scene(
+        h.write(tmp_path / "a.amf", h.amf(extra=f'<constellation id="1">{copies}</constellation>'))
+    )
+    assert len(scene.triangles_m) == 24
+    assert_allclose(scene.bounds_m, [[16, 0, 0], [20, 6, 3]], atol=1e-9)
+    assert h.material_of(scene, "box").itu_name == "brick"
+
+
+@pytest.mark.parametrize(
+    ("name", "material", "triangles", "size"),
+    [
+        ("data/scenes/u-shape/U-shaped.xml", None, 99, (9.6, 15.6, 3)),
+        ("data/scenes/ns3sionna/2_rooms_with_door/2_rooms_with_door.xml", None, 44, (8.2, 6, 2.5)),
+        ("data/scenes/ns3sionna/2_rooms_with_door/2_rooms_with_door_open.xml", None, 34, (8.2, 6, 2.5)),
+        ("data/scenes/ns3sionna/room_with_slanted_walls/room_with_slanted_walls.xml", None, 12, (6, 4, 2.5)),
+        ("reference/nist/ConferenceRoom/ConferenceRoom.amf", "metal", 432, (3, 4.5, 3)),
+        ("reference/nist/DataCenter/DataCenter.xml", "metal", 360, (18, 18, 2.56)),
+        ("reference/nist/L-Room/L-Room.xml", "metal", 52, (10, 19, 3)),
+        ("reference/nist/LivingRoom/LivingRoom.xml", "metal", 84, (7, 6.86, 3)),
+    ],
+)
+def test_published_scenes_load(name, material, triangles, size):
+    scene = load_scene(shared(name), material=material)
+    assert len(scene.triangles_m) == triangles
+    assert_allclose(np.ptp(scene.bounds_m, axis=0), size, atol=0.01)
+
+
+def test_the_factory_names_its_missing_mesh_which_can_be_skipped():
+    path = shared("data/scenes/factory/static_scene_sionna.xml")
+    with pytest.raises(InputError, match=r"object merged_metal: .*metal\.ply is missing.*--skip-missing"):
+        load_scene(path)
+    with pytest.warns(InputWarning, match="left out merged_metal"):
+        assert len(load_scene(path, skip_missing=True).triangles_m) == 117_336
+
+
+def test_a_mitsuba_scene_loads_without_heavy_imports():
+    code = (
+        "import sys, beamd; beamd.load_scene(sys.argv[1]); assert not {'trimesh', 'numba'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code, DATA / "rooms/office/scene.xml"], check=True)

@@ -1,0 +1,100 @@
+import math
+
+import pytest
+
+from beamd.errors import InputError, InputWarning
+from beamd.scene.load import load_scene
+from beamd.scene.materials import ITU_MATERIALS
+from tests.scene import helpers as h
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(name, **options):
+        head = "o shelf" + (f"\nusemtl {name}" if name else "")
+        return load_scene(h.write(tmp_path / "a.obj", h.obj(head=head)), **options).materials[0]
+
+    return load
+
+
+def test_permittivity_is_that_of_a_lossy_dielectric():
+    conductivity = 0.0462 * 60**0.7822
+    expected = 5.24 - 1j * conductivity / (2 * math.pi * 60e9 * 8.8541878e-12)
+    assert ITU_MATERIALS["concrete"].complex_permittivity(60e9) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "hz"), [("marble", 60e9), ("floorboard", 50e9), ("wet_ground", 10e9)])
+def test_frequency_limits_are_inclusive(name, hz):
+    assert ITU_MATERIALS[name].complex_permittivity(hz).imag < 0
+
+
+@pytest.mark.parametrize(
+    ("name", "ghz", "span"),
+    [("brick", 60, "1 to 40"), ("floorboard", 28, "50 to 100"), ("marble", 60.48, "1 to 60")],
+)
+def test_outside_its_range_a_material_warns(name, ghz, span):
+    with pytest.warns(InputWarning, match=f"{name}: .*{span} GHz, not {ghz} GHz"):
+        assert ITU_MATERIALS[name].complex_permittivity(ghz * 1e9).real == ITU_MATERIALS[name].permittivity
+
+
+def test_the_range_of_a_ground_binds_unless_its_constants_are_given(load):
+    with pytest.raises(InputError, match=r"wet_ground: .*1 to 10 GHz, not 28 GHz"):
+        load("wet_ground").complex_permittivity(28e9)
+    measured = load("wet_ground", materials={"wet_ground": {"permittivity": 5, "conductivity": 2.8}})
+    assert measured.complex_permittivity(28e9) == pytest.approx(5 - 1.798j)
+
+
+@pytest.mark.parametrize(
+    ("name", "itu_name", "thickness_m"),
+    [
+        ("Concrete.001", "concrete", 0.2),
+        ("mat-itu_glass", "glass", 0.1),
+        ("Ceiling Board", "ceiling_board", 0.015),
+    ],
+)
+def test_names_from_exporters_resolve(load, name, itu_name, thickness_m):
+    material = load(name)
+    assert (material.name, material.itu_name, material.thickness_m) == (name, itu_name, thickness_m)
+
+
+@pytest.mark.parametrize("name", ["foo", None])
+def test_an_unknown_material_names_the_object_and_the_choices_and_can_be_mapped(load, name):
+    with pytest.raises(InputError, match=r"object shelf has .*material.*--map.*plasterboard"):
+        load(name)
+    assert load(name, materials={name or "shelf": "wood"}).itu_name == "wood"
+    assert load(name, material="metal").itu_name == "metal"
+
+
+def test_an_entry_changes_only_the_fields_that_it_gives(load):
+    material = load("mat-itu_glass", materials={"glass": {"conductivity": 0.5, "scattering": 0.2}})
+    assert (material.permittivity, material.thickness_m, material.scattering) == (6.31, 0.1, 0.2)
+    assert material.complex_permittivity(60e9).imag == pytest.approx(-17.98 * 0.5 / 60)
+
+
+def test_an_entry_for_an_object_comes_on_top_of_its_material(load):
+    material = load(
+        "foo", materials={"foo": "mine", "mine": {"permittivity": 3}, "shelf": {"thickness_m": 0.5}}
+    )
+    assert (material.name, material.permittivity, material.thickness_m) == ("shelf", 3, 0.5)
+
+
+def test_an_entry_that_matches_nothing_warns(load):
+    with pytest.warns(InputWarning, match="materials.glas matches no"):
+        load("glass", materials={"glas": {"thickness_m": 0.01}})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"material": "metall"}, "did you mean metal"),
+        ({"materials": {"foo": "bar", "bar": "foo"}}, "materials.bar: unknown material 'foo'"),
+        ({"materials": {"foo": {"thickness_m": 1}}}, "materials.foo: needs a base or a permittivity"),
+        ({"materials": {"foo": {"scattering": 2}}}, "materials.foo.scattering: should be less than"),
+        ({"units": "yards"}, "units: should be 'm'"),
+    ],
+)
+def test_bad_options(load, options, message):
+    with pytest.raises(InputError, match=message):
+        load("foo", **options)
