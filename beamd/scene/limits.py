@@ -1,4 +1,4 @@
-"""The largest input that is read. Each limit is checked before the memory for it is taken."""
+"""The largest input that is read. Headers and copies are counted before memory is taken for them."""
 
 import stat
 from pathlib import Path
@@ -8,7 +8,8 @@ from beamd.text import read_bytes
 
 MAX_MESH_BYTES = 256 * 2**20
 MAX_XML_BYTES = 64 * 2**20
-MAX_XML_ELEMENTS = 2_000_000
+MAX_AMF_ELEMENTS = 2_000_000
+MAX_XML_ELEMENTS = 500_000
 MAX_TRIANGLES = 2_000_000
 MAX_VERTICES = 3 * MAX_TRIANGLES
 MAX_POLYGON_CORNERS = 2_000

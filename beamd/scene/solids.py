@@ -55,10 +55,16 @@ def _far_faces(triangles: Floats, reach: Floats) -> NDArray[np.bool_]:
     # Each normal points away from the origin, so that a face's distance is positive.
     distances = (normals * triangles[:, 0]).sum(axis=1)
     normals[distances < 0] *= -1
-    low, high = triangles.min(axis=1) - reach[:, None], triangles.max(axis=1) + reach[:, None]
+    margin = (reach[:, None] + _SAME_PLANE_M) * np.abs(normals)
+    low, high = triangles.min(axis=1) - margin, triangles.max(axis=1) + margin
     for batch, neighbours in _batches(solid, solid, low, high):
-        for face in batch:
-            others = neighbours[np.abs(normals[neighbours] @ normals[face]) > _PARALLEL_COSINE]
+        parallel = np.abs(normals[batch] @ normals[neighbours].T) > _PARALLEL_COSINE
+        depths = np.abs(distances[batch, None]) - (triangles[neighbours] @ normals[batch].T).min(axis=1).T
+        for face, ahead in zip(batch, parallel & (depths > _SAME_PLANE_M), strict=True):
+            others = neighbours[ahead]
+            others = others[((high[others] >= low[face]) & (low[others] <= high[face])).all(axis=1)]
+            if not len(others):
+                continue
             gaps = ray_distances(_SAMPLES @ triangles[face], -normals[face], triangles[others])
             # The origin may lie between the two planes. The nearer one is still kept, and a tie is broken.
             nearer = gaps < 2 * abs(distances[face]) + 1e-9 * np.sign(normals[face] @ (1.0, 0.1, 0.01))

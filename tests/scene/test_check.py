@@ -56,6 +56,7 @@ def test_a_y_up_export_gets_a_remedy_that_works(tmp_path):
         ({"position": "[5.9, 2, 1.5]"}, "faces concrete, 0.10 m away"),
         ({"vertices": h.BOX_CORNERS / 5, "position": "[0.5, 0.4, 0.3]"}, "shut in by concrete"),
         ({"scene": "material = 'brick'"}, "1 to 40 GHz"),
+        ({"scene": "[mqtt]\nusername = 'ap'\npassword_file = 'gone'"}, "gone: No such file"),
     ],
 )
 def test_likely_mistakes_get_a_warning(tmp_path, options, message):

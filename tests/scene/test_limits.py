@@ -43,7 +43,7 @@ CASES = {
     "laughs.xml": (f'<!DOCTYPE scene [<!ENTITY e0 "ha">{ENTITIES}]><scene id="&e9;"/>', "never expanded"),
     "external.xml": ('<!DOCTYPE amf [<!ENTITY e SYSTEM "grid.obj">]><amf>&e;</amf>', "never expanded"),
     "deep.xml": (h.mitsuba("<bsdf>" * 10**5 + "</bsdf>" * 10**5), "limit of 64 levels"),
-    "wide.xml": (h.mitsuba("<a/>" * 2_000_000), "XML elements, over the limit"),
+    "wide.xml": (h.mitsuba("<a/>" * 500_000), "XML elements, over the limit"),
     "cycle.xml": (h.mitsuba('<include filename="cycle.xml"/>'), "includes itself"),
     "includes.xml": (h.mitsuba('<include filename="level0.xml"/>'), "includes, over the limit"),
     "variables.xml": (

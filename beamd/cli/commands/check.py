@@ -1,9 +1,12 @@
 """`beamd check`."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from beamd.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from beamd.scene.model import Scene
@@ -25,6 +28,20 @@ def command(site_file: Path) -> None:
         warn_if_on_its_side(scene)
     for line in _report(site, scene):
         click.echo(printable(line))
+    _check_credentials(site)
+
+
+def _check_credentials(site: "Site") -> None:
+    from beamd.service.secrets import read_password, tls_context
+
+    try:
+        if site.mqtt.password_file:
+            read_password(site.mqtt.password_file)
+        if site.mqtt.ca_file or site.mqtt.cert_file:
+            tls_context(site.mqtt)
+    except InputError as error:
+        # Only a warning: a service's secrets are often readable by its own user alone.
+        warnings.warn(str(error), InputWarning, stacklevel=1)
 
 
 def _report(site: "Site", scene: "Scene") -> list[str]:

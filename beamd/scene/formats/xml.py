@@ -8,7 +8,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from beamd.errors import InputError
-from beamd.scene.limits import MAX_XML_BYTES, MAX_XML_ELEMENTS, check_count, check_nesting
+from beamd.scene.limits import MAX_AMF_ELEMENTS, MAX_XML_BYTES, MAX_XML_ELEMENTS, check_count, check_nesting
 
 
 class _ShallowBuilder(TreeBuilder):
@@ -28,7 +28,8 @@ def parse_xml(content: bytes) -> Element:
     """The root element. Tags lose their namespace."""
     if len(content) > MAX_XML_BYTES:
         raise InputError(f"larger than the limit of {MAX_XML_BYTES >> 20} MiB for XML")
-    check_count(content.count(b"<") - content.count(b"</"), MAX_XML_ELEMENTS, "XML elements")
+    limit = MAX_AMF_ELEMENTS if b"<amf" in content[:4096] else MAX_XML_ELEMENTS
+    check_count(content.count(b"<") - content.count(b"</"), limit, "XML elements")
     parser = DefusedXMLParser(target=_ShallowBuilder())
     try:
         parser.feed(content.lstrip(b" \t\r\n") if content[:64].lstrip().startswith(b"<?xml") else content)
