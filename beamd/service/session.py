@@ -11,10 +11,8 @@ from typing import Any, Protocol
 
 import aiomqtt
 
-from beamd.service.broker import client_options
 from beamd.service.packets import PacketSplitter, Publication
 from beamd.service.status import Drops, PeerStatus
-from beamd.site.service import MqttSettings
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +106,8 @@ class Session:
 
     def __init__(
         self,
-        settings: MqttSettings,
+        url: str,
+        options: dict[str, Any],
         topics: Sequence[str],
         listener: Listener,
         status: PeerStatus,
@@ -116,10 +115,10 @@ class Session:
         will: tuple[str, bytes] | None = None,
     ) -> None:
         """`will` is retained, and is published on a clean exit too."""
-        self.on_connect: Callable[[], None] = lambda: None
-        self._options = client_options(settings)
-        self._url, self._topics, self._will = settings.url, topics, will
+        self.options = options  # from `client_options`; a change applies to the next connection
+        self._url, self._topics, self._will = url, topics, will
         self._listener, self._status, self._drops = listener, status, drops
+        self.stalls = 0
         self._client: _Client | None = None
         self._heard_s: float | None = None
 
@@ -132,7 +131,7 @@ class Session:
         will = aiomqtt.Will(*self._will, retain=True) if self._will else None
         retry_s = _RETRY_S[0]
         while True:
-            client = _Client(self._on_read, self._drops, will=will, **self._options)
+            client = _Client(self._on_read, self._drops, will=will, **self.options)
             started_s = time.monotonic()
             try:
                 await self._serve(client)
@@ -143,6 +142,7 @@ class Session:
                 self._client = None
                 self._status.up = False
                 client.close()
+            _raise_if_cancelled()
             lasted = time.monotonic() - started_s > _TIMEOUT_S
             retry_s = _RETRY_S[0] if lasted else min(2 * retry_s, _RETRY_S[1])
             await asyncio.sleep(retry_s)
@@ -153,10 +153,10 @@ class Session:
         self._client = client
         self._status.connect()
         log.info("connected to broker %s", self._url)
-        self.on_connect()
         try:
             pings = 0
             while pings * _PING_S < _TIMEOUT_S:
+                _raise_if_cancelled()
                 heard_s = self._heard_s
                 await client.check(_PING_S)
                 pings = pings + 1 if self._heard_s == heard_s else 0
@@ -180,7 +180,14 @@ class Session:
     def _on_read(self, publications: list[Publication]) -> None:
         now_s = time.monotonic()
         if self._heard_s is not None and now_s - self._heard_s > _STALL_S:
+            self.stalls += 1
             self._listener.stalled()
         self._heard_s = now_s
         if publications:
             self._listener.receive(publications)
+
+
+def _raise_if_cancelled() -> None:
+    """Before Python 3.12, `wait_for` swallows a cancellation that meets a result, and aiomqtt uses it."""
+    if (task := asyncio.current_task()) is not None and task.cancelling():
+        raise asyncio.CancelledError

@@ -46,6 +46,7 @@ class FeedStatus:
     fixes: int = 0
     errors: int = 0
     last_fix_s: float | None = None  # monotonic
+    counts: Counter[str] = field(default_factory=Counter)  # what the feed itself skipped, by reason
 
 
 class Drops:
@@ -55,10 +56,16 @@ class Drops:
         self.counts: Counter[str] = Counter()
         self._throttle = Throttle(burst=1, period_s=60.0)
 
-    def add(self, reason: str, example: str = "") -> None:
-        self.counts[reason] += 1
+    def add(self, reason: str, example: str = "", count: int = 1) -> None:
+        self.counts[reason] += count
         if example and self._throttle.admit(reason) is not None:
             log.warning("%s (%s: %d so far)", example, reason, self.counts[reason])
+
+    def crash(self, activity: str) -> None:
+        """Count and log the exception being handled: beamd's own fault, which must stop nothing else."""
+        self.counts["internal_error"] += 1
+        if self._throttle.admit("internal_error") is not None:
+            log.exception("internal error while %s", activity)
 
 
 class Latency:

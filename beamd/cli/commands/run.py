@@ -1,0 +1,21 @@
+"""`beamd run`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("run")
+@click.argument("site", type=click.Path(path_type=Path))
+def command(site: Path) -> None:
+    """Run the daemon for the access point that SITE describes.
+
+    It takes positions from MQTT and sends beams to the array's driver, and waits for either if it is
+    away. SIGHUP reloads SITE. SIGTERM releases every terminal and exits.
+    """
+    from beamd.service.process import begin_service
+
+    begin_service()
+    from beamd.service.daemon import run_daemon
+
+    run_daemon(site)

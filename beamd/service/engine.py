@@ -1,0 +1,188 @@
+"""The Tracker on the event loop: events in, commands out, and its clock."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+from beamd.events import Command, DriverLimits, Event, Fix, ObjectState, Release
+from beamd.service.background import in_thread
+from beamd.service.inbox import Inbox
+from beamd.service.outbox import Outbox
+from beamd.service.packets import Publication
+from beamd.service.router import Router
+from beamd.service.setup import Setup
+from beamd.service.status import Status, Switch
+
+_SLICE_S = 0.002  # of deciding, before the sockets get a turn
+_SETTLE_S = 0.15  # after a stall, so that the backlog merges into its newest fixes before any steers
+_MOVE_PERIOD_S = 0.05
+
+
+class Engine:
+    def __init__(self, status: Status, setup: Setup) -> None:
+        self.outbox = Outbox()
+        self.flush: Callable[[], None] = lambda: None  # of the driver link
+        self._status, self._loop = status, asyncio.get_running_loop()
+        self._limits: DriverLimits | None = None
+        self._work_handle: asyncio.Handle | None = None
+        self._held_handle: asyncio.Handle | None = None
+        self._tick_handle: asyncio.Handle | None = None
+        self._tick_s = math.inf
+        self._stopped = False
+        self._moves: dict[str, ObjectState] = {}
+        self._to_move, self._to_refresh = asyncio.Event(), asyncio.Event()
+        self._use(setup)
+
+    def adopt(self, setup: Setup) -> None:
+        """Change to another tracker, which takes over the terminals, people and doors of the old one."""
+        fixes = [fix for fix, _ in self._inbox.waiting.values()]
+        latest = self._latest_fixes()
+        self._use(setup)
+        status = self._status
+        status.objects = {name: each for name, each in status.objects.items() if name in self._movables}
+        now_s = time.monotonic()
+        for event in (self._limits, *status.objects.values(), *latest):
+            if event is not None:
+                self._decide(event, now_s)
+        served = {beams.terminal for beams in self._tracker.current()}
+        self._submit([Release(name, "reload") for name in self.outbox.active if name not in served], now_s)
+        for fix in fixes:
+            self._inbox.put(fix, now_s)
+        if status.objects:
+            self._to_refresh.set()
+
+    def stop(self) -> None:
+        """Release every terminal, and decide nothing more."""
+        self._stopped = True
+        self._submit([Release(name, "exit") for name in self.outbox.active], time.monotonic())
+
+    def receive(self, publications: list[Publication]) -> None:
+        now_s = time.monotonic()
+        route, put = self._router.route, self._inbox.put
+        for publication in publications:
+            for event in route(*publication):
+                if isinstance(event, Fix):
+                    put(event, now_s)
+                elif event.name in self._movables:
+                    self._moves[event.name] = event
+                    self._to_move.set()
+                else:
+                    self._status.drops.add("unknown_object", f"the scene has no movable {event.name!r}")
+        if self._work_handle is None:
+            self._work()
+
+    def stalled(self) -> None:
+        if self._work_handle is not None:
+            self._work_handle.cancel()
+        self._work_handle = self._loop.call_later(_SETTLE_S, self._work)
+
+    def hear_driver(self, event: Event) -> None:
+        now_s = time.monotonic()
+        self._decide(event, now_s)
+        if isinstance(event, DriverLimits) and not self._stopped:
+            self._limits = event
+            self._submit(list(self._tracker.current()), now_s)
+
+    async def move_objects(self) -> None:
+        while await self._to_move.wait():
+            self._to_move.clear()
+            moves, self._moves = self._moves, {}
+            for name, state in moves.items():
+                if name in self._movables and state != self._status.objects.get(name):
+                    self._status.objects[name] = state
+                    self._decide(state, time.monotonic())
+                    self._to_refresh.set()
+            await asyncio.sleep(_MOVE_PERIOD_S)
+
+    async def refresh_tracer(self) -> None:
+        """Find the reflections off objects that have moved, while terminals carry on."""
+        while await self._to_refresh.wait():
+            self._to_refresh.clear()
+            try:
+                await in_thread(self._tracer.refresh)
+            except Exception:
+                self._status.drops.crash("refreshing the tracer")
+            self._schedule_tick()
+
+    def _use(self, setup: Setup) -> None:
+        self._tracker, self._tracer, self._recorder = setup.tracker, setup.tracer, setup.recorder
+        self._router: Router = setup.router
+        self._movables = {movable.name for movable in setup.scene.movables}
+        self._inbox = Inbox(setup.site.service.max_rate_hz, self.outbox.active, self._status.drops)
+
+    def _latest_fixes(self) -> list[Fix]:
+        snapshot = self._tracker.snapshot(time.monotonic())
+        people = [Fix(each.id, each.position_m, "person") for each in snapshot.people]
+        return people + [Fix(each.id, each.position_m) for each in snapshot.terminals]
+
+    def _work(self) -> None:
+        self._work_handle = None
+        inbox, latency = self._inbox, self._status.latency
+        now_s = time.monotonic()
+        end_s = now_s + _SLICE_S
+        while inbox.waiting:
+            if now_s > end_s:
+                self._work_handle = self._loop.call_soon(self._work)
+                break
+            if entry := inbox.take(now_s):
+                fix, arrived_s = entry
+                commanded = self._decide(fix, now_s)
+                now_s = time.monotonic()
+                if commanded:
+                    latency.add(now_s - arrived_s)
+        if inbox.held and self._held_handle is None:
+            self._held_handle = self._loop.call_later(inbox.interval_s, self._release_held)
+
+    def _release_held(self) -> None:
+        self._held_handle = None
+        self._inbox.release_held()
+        if self._work_handle is None:
+            self._work()
+
+    def _decide(self, event: Event | None, now_s: float) -> bool:
+        """Give the tracker an event, or with None the time alone. Returns whether it gave a command."""
+        if self._stopped:
+            return False
+        try:
+            commands = self._tracker.tick(now_s) if event is None else self._tracker.handle(event, now_s)
+        except Exception:
+            commands = []
+            self._status.drops.crash(f"tracking {event!r}")
+        # Recorded before the commands go out, because sending reads link reports, which come after this.
+        if self._recorder is not None:
+            if event is None:
+                self._recorder.tick(now_s)
+            else:
+                self._recorder.write(now_s, event)
+        if commands:
+            self._submit(commands, now_s)
+        self._schedule_tick()
+        return bool(commands)
+
+    def _submit(self, commands: list[Command], now_s: float) -> None:
+        outbox, status = self.outbox, self._status
+        for command in commands:
+            if not isinstance(command, Release) and outbox.active.get(command.terminal, 0) != command.active:
+                number = status.switches[-1].number + 1 if status.switches else 1
+                status.switches.append(
+                    Switch(number, now_s, command.terminal, command.active, command.reason)
+                )
+            outbox.put(command)
+        status.terminals = len(outbox.active)
+        self.flush()
+
+    def _schedule_tick(self) -> None:
+        due_s = self._tracker.next_tick_s
+        if due_s < self._tick_s and not self._stopped:
+            if self._tick_handle is not None:
+                self._tick_handle.cancel()
+            self._tick_s, self._tick_handle = due_s, self._loop.call_at(due_s, self._tick)
+
+    def _tick(self) -> None:
+        self._tick_s, self._tick_handle = math.inf, None
+        now_s = time.monotonic()
+        if self._tracker.next_tick_s <= now_s:
+            self._decide(None, now_s)
+        else:
+            self._schedule_tick()

@@ -1,0 +1,62 @@
+"""Fixes that wait for the tracker: the newest of each terminal or person, served in turn."""
+
+from collections import OrderedDict
+from collections.abc import Container
+
+from beamd.events import Fix
+from beamd.service.status import Drops
+
+MAX_WAITING = 4096
+_BURST_S = 1.0  # an id may use this much of its rate at once
+_REORDER_S = 1.0  # a stamp that goes back further is a clock that stepped
+
+_Key = tuple[str, str]
+
+
+class Inbox:
+    def __init__(self, max_rate_hz: float, served: Container[str], drops: Drops) -> None:
+        """The terminals in `served` get in even when the inbox is full."""
+        self.interval_s = 1 / max_rate_hz
+        self.waiting: OrderedDict[_Key, tuple[Fix, float]] = OrderedDict()
+        self.held: dict[_Key, tuple[Fix, float]] = {}  # over their rate
+        self._served, self._drops = served, drops
+        # The generic cell rate algorithm: when each id will have paid for its fixes. Two generations, so
+        # that silent ids are forgotten without a search.
+        self._paid_s: dict[_Key, float] = {}
+        self._paid_earlier_s: dict[_Key, float] = {}
+        self._forget_s = 0.0
+
+    def put(self, fix: Fix, now_s: float) -> None:
+        key = (fix.kind, fix.id)
+        queue = self.held if key in self.held else self.waiting
+        if key in queue:
+            earlier_s = queue[key][0].stamp_s
+            if earlier_s is not None and fix.stamp_s is not None and 0 < earlier_s - fix.stamp_s < _REORDER_S:
+                self._drops.add("out_of_order")
+                return
+            if queue is self.held:
+                self._drops.add("rate", f"{fix.kind} {fix.id!r} sends fixes faster than max_rate_hz")
+            else:
+                self._drops.add("superseded")
+        elif len(queue) >= MAX_WAITING and fix.id not in self._served:
+            self._drops.add("overload", "fixes arrive for more ids than the tracker can serve")
+            return
+        queue[key] = (fix, now_s)
+
+    def take(self, now_s: float) -> tuple[Fix, float] | None:
+        """The fix whose id has waited longest, and when it arrived."""
+        if now_s > self._forget_s:
+            self._paid_earlier_s, self._paid_s = self._paid_s, {}
+            self._forget_s = now_s + _BURST_S + self.interval_s
+        while self.waiting:
+            key, entry = self.waiting.popitem(last=False)
+            paid_s = max(self._paid_s.get(key) or self._paid_earlier_s.get(key, now_s), now_s)
+            if paid_s - now_s < _BURST_S:
+                self._paid_s[key] = paid_s + self.interval_s
+                return entry
+            self.held[key] = entry
+        return None
+
+    def release_held(self) -> None:
+        self.waiting.update(self.held)
+        self.held.clear()

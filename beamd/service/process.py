@@ -1,0 +1,23 @@
+"""The first thing that a daemon or driver does, before its slow imports."""
+
+import gc
+import logging
+import os
+import signal
+import warnings
+
+from beamd.service.logs import start_logging
+
+
+def begin_service() -> None:
+    start_logging()
+    warnings.showwarning = lambda message, *_, **__: logging.getLogger("beamd").warning("%s", message)
+    # Until the event loop takes the signals over there is nothing to undo, and the compiler would
+    # swallow an exception. A reload waits.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: os._exit(0))
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    # Tracking frees what it allocates, so with this threshold the collector hardly ever runs.
+    gc.set_threshold(50_000)
+    # Arrays here are small, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

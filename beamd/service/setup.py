@@ -1,0 +1,43 @@
+"""Everything that a site file decides, read and warmed up before any of it is used."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from beamd.feeds.recording import Recorder
+from beamd.scene.load import site_scene
+from beamd.scene.model import Scene
+from beamd.service.broker import client_options
+from beamd.service.link import curve_options
+from beamd.service.router import Router
+from beamd.service.sites import load_named_site
+from beamd.service.status import Drops
+from beamd.site.model import Site
+from beamd.tracing.tracer import Tracer
+from beamd.tracking.build import site_tracer
+from beamd.tracking.tracker import Tracker
+
+
+@dataclass(frozen=True)
+class Setup:
+    site: Site
+    scene: Scene
+    tracer: Tracer
+    tracker: Tracker
+    router: Router
+    recorder: Recorder | None
+    mqtt_options: dict[str, Any]
+    curve_options: dict[int, bytes]
+
+
+def prepare(path: Path, drops: Drops, progress: Callable[[str, float], None] | None = None) -> Setup:
+    """Slow, and safe in a thread. Raises InputError, for the quick checks before the slow ones."""
+    site = load_named_site(path)
+    mqtt, curve, router = client_options(site.mqtt), curve_options(site.driver), Router(drops)
+    router.add_feeds(site.feeds)
+    record = site.service.record
+    recorder = Recorder(record, round(site.service.record_limit_mb * 1e6)) if record else None
+    scene = site_scene(site)
+    tracer = site_tracer(site, scene, progress)
+    return Setup(site, scene, tracer, Tracker(site, tracer), router, recorder, mqtt, curve)
