@@ -39,6 +39,7 @@ def serve(device: Device, settings: DriverSettings) -> None:
         serving = asyncio.create_task(serve_device(device, settings))
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         with contextlib.suppress(asyncio.CancelledError):
             await serving
 
