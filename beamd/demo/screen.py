@@ -1,0 +1,128 @@
+"""The demo's live view in a terminal."""
+
+import asyncio
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from beamd.demo.board import Board, Link, beam_name
+from beamd.demo.plan import Plan
+from beamd.demo.show import Show
+
+_FRAME_S = 0.1
+_COLOURS = ("cyan", "green", "magenta")
+_FULL_BAR_DB = 40.0
+_FADED_DB = 6.0  # radial steering this far behind is marked
+_OTHER_ROWS = 11  # of the screen, beside the plan's own
+
+
+async def show_screen(show: Show, console: Console) -> None:
+    spinner = Spinner("dots", style="cyan")
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        while not show.running:
+            spinner.update(text=show.progress())
+            live.update(spinner, refresh=True)
+            await asyncio.sleep(_FRAME_S)
+    with Live(console=console, auto_refresh=False, screen=True) as live:
+        while True:
+            live.update(_frame(show, console.width, console.height), refresh=True)
+            await asyncio.sleep(_FRAME_S)
+
+
+def _frame(show: Show, width: int, height: int) -> RenderableType:
+    colours = dict(zip(show.board.links, _COLOURS, strict=True))
+    heading = Table.grid(expand=True)
+    heading.add_column(no_wrap=True)
+    heading.add_column(justify="right", no_wrap=True)
+    heading.add_row(
+        Text.assemble((" beamd demo", "bold"), f"  {show.describe()}"), f"{show.board.elapsed_s:.0f} s "
+    )
+    footing = Text.assemble(
+        " Live page: ", (show.page_url, f"underline link {show.page_url}"), ("   Ctrl-C ends", "dim")
+    )
+    rows = min(height - _OTHER_ROWS, (width - 42) * 3 // 8, 26)
+    parts: list[RenderableType] = [heading, _links(show.board, colours, width), footing]
+    if rows >= 5:
+        plan = _plan(show, colours, rows)
+        middle = Table.grid(expand=True)
+        middle.add_column(width=plan.columns + 2)
+        middle.add_column(ratio=1)
+        legend = Text.assemble(("AP", "bold"), " access point  ", ("@", "bold red"), " person")
+        middle.add_row(
+            Panel(plan.render(), subtitle=legend, padding=0, border_style="dim"),
+            Panel(
+                _switches(show.board, colours, rows), title="Switches", height=rows + 2, border_style="dim"
+            ),
+        )
+        parts.insert(1, middle)
+    return Group(*parts)
+
+
+def _plan(show: Show, colours: dict[str, str], rows: int) -> Plan:
+    plan = Plan(show.corners_m[0], show.corners_m[1], rows)
+    ap_m = show.site.array.position_m
+    for walker in show.crowd.walkers:
+        if link := show.board.links.get(walker.id):
+            if "via_m" in link.report:
+                plan.draw([ap_m, *link.report["via_m"], walker.position_m], colours[walker.id])
+            plan.label(walker.position_m, walker.id[0].upper(), f"bold reverse {colours[walker.id]}")
+        else:
+            plan.label(walker.position_m, "@", "bold red")
+    plan.label(ap_m, "AP", "bold")
+    return plan
+
+
+def _switches(board: Board, colours: dict[str, str], rows: int) -> Table:
+    table = Table.grid(padding=(0, 1))
+    table.add_column(justify="right", style="dim", no_wrap=True, min_width=4)
+    table.add_column(no_wrap=True, min_width=7)
+    table.add_column(no_wrap=True, min_width=10)
+    table.add_column(no_wrap=True, style="dim")
+    for switch in list(reversed(board.switches))[:rows]:
+        table.add_row(
+            f"{switch.time_s:.1f}",
+            Text(switch.terminal, colours[switch.terminal]),
+            Text(beam_name(switch.beam), "yellow" if switch.beam else ""),
+            Text(switch.reason),
+        )
+    return table
+
+
+def _links(board: Board, colours: dict[str, str], width: int) -> Table:
+    bar = min(max((width - 66) // 2, 0), 30)
+    table = Table(box=box.SIMPLE_HEAD, header_style="bold", padding=(0, 1, 0, 0), border_style="dim")
+    for title, size in (("Terminal", 9), ("Beam", 10), ("Path", 13), ("  Az   El", 9)):
+        table.add_column(title, width=size, no_wrap=True)
+    for title in ("SNR, dB", "Radial, dB"):
+        table.add_column(title, width=bar + 6, no_wrap=True)
+    for name, link in board.links.items():
+        colour = colours[name]
+        label = Text.assemble((name[0].upper(), f"bold reverse {colour}"), (f" {name}", colour))
+        if link.snr_db is None:
+            table.add_row(label, Text("waiting", "dim"))
+            continue
+        faded = link.radial_snr_db < link.snr_db - _FADED_DB
+        table.add_row(
+            label,
+            Text(link.beam_name, "bold yellow" if link.beam else ""),
+            link.route,
+            _direction(link),
+            _bar(link.snr_db, bar, colour),
+            _bar(link.radial_snr_db, bar, "red" if faded else "dim"),
+        )
+    return table
+
+
+def _direction(link: Link) -> str:
+    report = link.report
+    return f"{report['azimuth_deg']:3.0f}° {report['elevation_deg']:3.0f}°" if "azimuth_deg" in report else ""
+
+
+def _bar(snr_db: float, width: int, style: str) -> Text:
+    halves = round(2 * width * min(max(snr_db / _FULL_BAR_DB, 0), 1))
+    return Text.assemble(f"{max(snr_db, -99):5.1f} ", ("━" * (halves // 2) + "╸" * (halves % 2), style))
