@@ -20,28 +20,30 @@ def cache_folder() -> Path:
 def read_entry(path: Path) -> memoryview | None:
     """What `write_entry` stored, or None if it is missing, damaged or was stored under another name."""
     try:
-        content = memoryview(path.read_bytes())
+        with path.open("rb") as file:
+            content = memoryview(bytearray(os.fstat(file.fileno()).st_size))
+            file.readinto(content)
     except OSError:
         return None
     body = content[:-_DIGEST_BYTES]
     return body if _digest(path, body) == content[-_DIGEST_BYTES:] else None
 
 
-def write_entry(path: Path, body: bytes | memoryview) -> None:
+def write_entry(path: Path, *parts: bytes | memoryview) -> None:
     """Store an entry atomically. A folder that cannot be written costs only time, so errors pass."""
     draft = path.with_name(f"{uuid.uuid4().hex}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:
-            file.write(body)
-            file.write(_digest(path, body))
+            file.writelines([*parts, _digest(path, *parts)])
         draft.replace(path)
     except OSError:
         with contextlib.suppress(OSError):
             draft.unlink()
 
 
-def _digest(path: Path, body: bytes | memoryview) -> bytes:
+def _digest(path: Path, *parts: bytes | memoryview) -> bytes:
     digest = hashlib.sha256(path.name.encode())
-    digest.update(body)
+    for part in parts:
+        digest.update(part)
     return digest.digest()

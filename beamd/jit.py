@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, compiler, serialize
+from numba.core import caching, cgutils, compiler, serialize, types
+from numba.extending import intrinsic
 
 from beamd.cache_folder import cache_folder, read_entry, write_entry
 
@@ -35,6 +36,16 @@ def inline_kernel(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def vector_kernel(function: F) -> F:
+    """A `kernel` whose sums may be reordered, so that its loops use vector instructions."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inner_kernel(function: F) -> F:
+    """A `kernel` that only other kernels can call, which saves compiling its Python entry."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def allocating_kernel(function: F) -> F:
     """Compile a function that makes or returns arrays."""
     return _compile(function, _nrt=True)
@@ -45,9 +56,30 @@ def bind(function: F, *arguments: Any) -> F:
 
     The entry checks little: later arrays must have the same dtype, rank and layout.
     """
-    if numba.config.DISABLE_JIT:
-        return function
     return cast(Any, function).compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+def _stack_array(_context: Any, size: Any, dtype: Any) -> Any:
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+    array_type = types.Array(dtype.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        element = context.get_data_type(array_type.dtype)
+        data = cgutils.alloca_once(builder, element, size=size.literal_value)
+        data.align = 32
+        count, step = (
+            context.get_constant(types.intp, n) for n in (size.literal_value, context.get_abi_sizeof(element))
+        )
+        array = context.make_array(array_type)(context, builder)
+        context.populate_array(array, data=data, shape=[count], strides=[step], itemsize=step, meminfo=None)
+        return array._getvalue()
+
+    return array_type(size, dtype), generate
+
+
+# Uninitialised scratch space inside a kernel. The size is a constant; the array dies with the call.
+stack_array: Callable[[int, Any], Any] = intrinsic(prefer_literal=True)(_stack_array)
 
 
 @functools.cache
@@ -75,10 +107,9 @@ def _read_module(file: Path) -> tuple[str, list[Path]]:
     return source, [file for file in files if file.is_file()]
 
 
-def _compile(function: F, **options: bool) -> F:
+def _compile(function: F, **options: Any) -> F:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if not numba.config.DISABLE_JIT:
-        dispatcher._cache = _KernelCache(function)
+    dispatcher._cache = _KernelCache(function)
     return cast(F, dispatcher)
 
 

@@ -21,6 +21,7 @@ class Propagation(Settings):
     diffraction: bool = False
     diffraction_reflections: int = Field(default=1, ge=0, le=2)
     scattering: bool = False
+    scattering_reflections: int = Field(default=0, ge=0, le=2)
     tile_m: float = Field(default=0.5, ge=0.01)
     point_scatterers: bool = True
     roughness: bool = True

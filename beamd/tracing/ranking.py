@@ -1,0 +1,117 @@
+"""From a solved route to a path among the strongest."""
+
+import math
+
+import numpy as np
+
+from beamd.antenna.patterns import radiated_field
+from beamd.jit import inner_kernel, stack_array
+from beamd.tracing.model import WEAKEST_PATH
+from beamd.tracing.paths import PATH, REFLECTION
+from beamd.tracing.slabs import meet_slab, power, reflect
+from beamd.units import Record, Records, Vector
+from beamd.vector import Triple, add, bounce, dot, load, load_row, store, store_row
+
+TALLY = np.dtype(
+    [
+        ("count", "i8"),
+        ("weakest", "i8"),  # which path gives way next, once the output is full
+        ("needed", "f8"),  # the power that a path must exceed to be kept
+        ("range_ratio", "f8"),
+        ("peak", "f8"),  # the most that the two antennas and free space give at one metre
+    ],
+    align=True,
+)
+# The ends of a path, beside its route.
+ENDS = np.dtype(
+    [("departure", "f8", 3), ("arrival", "f8", 3), ("length_m", "f8"), ("name", "i8"), ("object", "i8")],
+    align=True,
+)
+
+
+@inner_kernel
+def open_tally(tally: Record, constants: Record, antennas: Records, range_ratio: float) -> None:
+    aperture_m = constants.wavelength_m / (4.0 * math.pi)
+    tally.count, tally.weakest, tally.needed, tally.range_ratio = 0, 0, WEAKEST_PATH, range_ratio
+    tally.peak = antennas[0].peak * antennas[1].peak * aperture_m * aperture_m
+
+
+@inner_kernel
+def carry(
+    facets: Records, slabs: Records, route: Record, first: int, end: int, field: Triple, direction: Vector
+) -> Triple:
+    """The field after some of a route's reflections and transmissions."""
+    for index in range(first, end):
+        facet = facets[route.facets[index]]
+        normal, slab = load(facet.normal), slabs[facet.material]
+        if route.kinds[index] == REFLECTION:
+            field, direction = reflect(field, direction, normal, slab), bounce(direction, normal)
+        else:
+            field = meet_slab(field, direction, normal, slab, True)
+    return field
+
+
+@inner_kernel
+def name_run(name: int, run: Record) -> int:
+    """Fold a run's planes into a path's identity."""
+    for index in range(run.count):
+        name = (name * 1_000_003 + run.planes[index] + 1) & 0x7FFF_FFFF_FFFF_FFFF
+    return name
+
+
+@inner_kernel
+def receive(
+    constants: Record,
+    antennas: Records,
+    facets: Records,
+    route: Record,
+    ends: Record,
+    field: Triple,
+    tally: Record,
+    out: Records,
+) -> None:
+    """Keep a path if it is strong enough. `field` arrives with its spreading, but without λ/4π or its delay."""
+    amplitude = dot(radiated_field(antennas[1], load(ends.arrival)), field) * (
+        constants.wavelength_m / (4.0 * math.pi)
+    )
+    if constants.absorption_per_m > 0.0:
+        amplitude *= math.exp(-constants.absorption_per_m * ends.length_m)
+    if not power(amplitude) > tally.needed:
+        return
+    path = out[tally.count if tally.count < len(out) else tally.weakest]
+    turns = ends.length_m / constants.wavelength_m
+    phase = 2.0 * math.pi * (turns - math.floor(turns + 0.5))
+    path.coefficient, path.power = amplitude * complex(math.cos(phase), -math.sin(phase)), power(amplitude)
+    path.length_m, path.chain, path.count = ends.length_m, ends.name, route.count
+    store(path.departure, load(ends.departure))
+    store(path.arrival, load(ends.arrival))
+    for index in range(route.count):
+        store_row(path.points_m, index, add(load_row(route.points, index), load(constants.ap_m)))
+        path.kinds[index] = route.kinds[index]
+        path.objects[index] = facets[route.facets[index]].object if route.facets[index] >= 0 else ends.object
+
+    tally.needed = max(tally.needed, path.power * tally.range_ratio * (1.0 - 1e-12))
+    tally.count = min(tally.count + 1, len(out))
+    if tally.count == len(out):
+        for index in range(tally.count):
+            if out[index].power < out[tally.weakest].power:
+                tally.weakest = index
+        tally.needed = max(tally.needed, out[tally.weakest].power)
+
+
+@inner_kernel
+def sort_paths(out: Records, count: int, range_ratio: float) -> int:
+    """Put the strongest first, and return how many are in range. Records are large, so each moves once."""
+    spare = stack_array(1, PATH)
+    for place in range(count):
+        best = place
+        for index in range(place + 1, count):
+            if out[index].power > out[best].power:
+                best = index
+        if place and out[best].power < out[0].power * range_ratio:
+            return place
+        if best != place:
+            spare[0] = out[place]
+            out[place] = out[best]
+            out[best] = spare[0]
+    return count

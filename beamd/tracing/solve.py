@@ -1,0 +1,103 @@
+"""The hot path: from a position to its strongest paths."""
+
+import math
+
+import numpy as np
+
+from beamd.antenna.patterns import radiated_field
+from beamd.jit import inner_kernel, kernel, stack_array
+from beamd.tracing.model import Model, Table
+from beamd.tracing.ranking import ENDS, TALLY, carry, name_run, open_tally, receive, sort_paths
+from beamd.tracing.route import ROUTE, RUN, follow, load_chain, unfold
+from beamd.units import Floats, Ints, Record, Records, Vector
+from beamd.vector import advance, dot, load, load_row, norm, scale, store, subtract
+
+
+@inner_kernel
+def _locate(grid: Record, position: Vector) -> tuple[int, int]:
+    """A position's cell, and its voxel in that cell."""
+    cell = voxel = 0
+    for axis in range(3):
+        layer = (position[axis] - grid.grid_low_m[axis]) / grid.voxel_m[axis]
+        if not 0.0 <= layer < 4 * grid.cells[axis]:
+            return grid.cells[0] * grid.cells[1] * grid.cells[2], 0
+        cell, voxel = cell * grid.cells[axis] + (int(layer) >> 2), 4 * voxel + (int(layer) & 3)
+    return cell, voxel
+
+
+@inner_kernel
+def _in_cone(chain: Record, position: Vector) -> bool:
+    offset = subtract(position, load(chain.image))
+    distance = norm(offset)
+    miss = advance(offset, load(chain.axis), -distance)
+    reach = chain.chord * distance + 1e-3
+    return dot(miss, miss) <= reach * reach
+
+
+@inner_kernel
+def _is_known(run: Record, tally: Record, out: Records) -> bool:
+    """A closed door and its wall are two planes in one place, and both reflect at their seam."""
+    for index in range(tally.count):
+        same_length = abs(out[index].length_m - run.length_m) < 1e-9
+        if same_length and dot(load(out[index].departure), load(run.first_direction)) > 1.0 - 1e-12:
+            return True
+    return False
+
+
+@inner_kernel
+def _try_chain(model: Model, run: Record, position: Vector, tally: Record, out: Records) -> None:
+    constants, geometry, slabs = model.constants[0], model.geometry, model.slabs
+    bound = unfold(geometry, slabs, run, (0.0, 0.0, 0.0), position)
+    # Inside λ/4π the far-field formula would give more power than was sent.
+    spreading = 1.0 / max(run.length_m, constants.wavelength_m / (4.0 * math.pi))
+    route, ends = stack_array(1, ROUTE)[0], stack_array(1, ENDS)[0]
+    route.count, route.spare = 0, min(constants.max_depth - run.count, constants.max_transmissions)
+    route.headroom = tally.peak * bound * spreading * spreading / tally.needed
+    if route.headroom < 1.0 or not follow(geometry, slabs, run, route):
+        return
+    if len(model.moving.entries) and _is_known(run, tally, out):
+        return
+    departure = load(run.first_direction)
+    field = scale(radiated_field(model.antennas[0], departure), spreading)
+    field = carry(geometry.facets, slabs, route, 0, route.count, field, departure)
+    store(ends.departure, departure)
+    store(ends.arrival, scale(load(run.last_direction), -1.0))
+    ends.length_m, ends.name = run.length_m, name_run(0, run)
+    receive(constants, model.antennas, geometry.facets, route, ends, field, tally, out)
+
+
+@inner_kernel
+def _try_cell(model: Model, table: Table, position: Vector, tally: Record, out: Records) -> None:
+    """Solve a cell's chains in order of their bounds, until none of the rest could be kept."""
+    run = stack_array(1, RUN)[0]
+    cell, voxel = _locate(model.constants[0], position)
+    bit = np.uint64(1) << np.uint64(voxel)
+    for index in range(table.starts[cell], table.starts[cell + 1]):
+        entry = table.entries[index]
+        if entry.bound * tally.peak < tally.needed:
+            break
+        if entry.voxels & bit and _in_cone(table.chains[entry.chain], position):
+            load_chain(table.chains, entry.chain, run)
+            _try_chain(model, run, position, tally, out)
+
+
+@kernel
+def find_paths(model: Model, position_m: Vector, range_ratio: float, out: Records) -> int:
+    """Fill `out` with the strongest paths, in order, down to `range_ratio` of the first; return their count."""
+    tally, direct = stack_array(1, TALLY)[0], stack_array(1, RUN)[0]
+    position = subtract(position_m, load(model.constants[0].ap_m))
+    if not (len(out) and norm(position) < np.inf):
+        return 0
+    open_tally(tally, model.constants[0], model.antennas, range_ratio)
+    direct.count = 0
+    _try_chain(model, direct, position, tally, out)
+    _try_cell(model, model.fixed, position, tally, out)
+    if len(model.moving.entries):
+        _try_cell(model, model.moving, position, tally, out)
+    return sort_paths(out, tally.count, range_ratio)
+
+
+@kernel
+def find_many(model: Model, positions_m: Floats, range_ratio: float, out: Records, counts: Ints) -> None:
+    for index in range(len(counts)):
+        counts[index] = find_paths(model, load_row(positions_m, index), range_ratio, out[index])
