@@ -13,6 +13,7 @@ from zmq.auth.asyncio import AsyncioAuthenticator
 
 from beamd.errors import InputError
 from beamd.protocol import MAX_FRAME_BYTES
+from beamd.service.process import ListenError
 from beamd.service.secrets import read_key_pair
 from beamd.site.driver import DriverSettings
 from beamd.site.service import split_address
@@ -63,7 +64,7 @@ def listen(settings: DriverSettings) -> Iterator[zmq.asyncio.Socket]:
                 address = f"[{host}]" if ":" in host else host if host == "*" else socket.gethostbyname(host)
                 router.bind(f"tcp://{address}:{port}")
         except BlockingIOError:
-            raise InputError(f"driver: cannot listen on {endpoint}: another driver does") from None
+            raise ListenError(f"driver: cannot listen on {endpoint}: another driver does") from None
         except (OSError, zmq.ZMQError) as error:
-            raise InputError(f"driver: cannot listen on {endpoint}: {error.strerror}") from None
+            raise ListenError(f"driver: cannot listen on {endpoint}: {error.strerror}") from None
         yield router

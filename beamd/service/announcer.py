@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 _PERIOD_S = 0.2
 _MAX_LOAD = 0.05  # the share of time spent on reports; with many terminals, each is reported less often
 _SLICE_S = 0.0005
+_VALID_S_EACH = 0.02  # until a round has been timed with this many terminals
 _MAX_VALID_S = 600.0
 _INSTANCE = uuid.uuid4().hex[:12]
 
@@ -41,7 +42,7 @@ class Announcer:
         self._breaks = (0, 0)
         self._reported: set[str] = set()
         self._last_switch = status.switches[-1].number if status.switches else 0
-        self._valid_s = 1.0
+        self._round_s = 0.0
 
     def listen(self, router: Router) -> None:
         router.add("beamd/aps/+/status", self._hear_status)
@@ -53,9 +54,8 @@ class Announcer:
             started_s = time.monotonic()
             if self._status.broker.up:
                 await self._report_all()
-            spent_s = time.monotonic() - started_s
-            self._valid_s = min(max(1.0, 3 * spent_s), _MAX_VALID_S)
-            await asyncio.sleep(_PERIOD_S - spent_s)
+            self._round_s = time.monotonic() - started_s
+            await asyncio.sleep(_PERIOD_S - self._round_s)
 
     async def _report_all(self) -> None:
         self._handover.margin_db = self._status.site.service.handover_margin_db
@@ -65,10 +65,11 @@ class Announcer:
             self._handover.forget(topic_level(terminal))
             self._publish("terminals", terminal, {"available": False})
         self._reported = set(terminals)
+        valid_s = min(max(1.0, 3 * self._round_s, _VALID_S_EACH * len(terminals)), _MAX_VALID_S)
         slice_s = time.monotonic()
         for terminal in terminals:
             try:
-                self._report(terminal)
+                self._report(terminal, valid_s)
             except Exception:
                 self._status.drops.crash(f"reporting on {terminal!r}")
             if (spent_s := time.monotonic() - slice_s) > _SLICE_S:
@@ -98,7 +99,7 @@ class Announcer:
                     )
             self._last_switch = status.switches[-1].number
 
-    def _report(self, terminal: str) -> None:
+    def _report(self, terminal: str, valid_s: float) -> None:
         now_s = time.monotonic()
         for view in self._status.tracker.snapshot(now_s, terminals=[terminal]).terminals:
             available = self._status.driver.up and not view.outage
@@ -108,7 +109,7 @@ class Announcer:
                 **_describe_path(view),
                 "snr_db": round(view.predicted_snr_db, 2),
                 "forecast_snr_db": round(view.forecast_snr_db, 2),
-                "valid_s": round(self._valid_s, 2),
+                "valid_s": round(valid_s, 2),
             }
             self._publish("terminals", terminal, report)
             level = topic_level(terminal)

@@ -15,6 +15,7 @@ from beamd.service.announcer import Announcer, last_will
 from beamd.service.background import in_thread
 from beamd.service.engine import Engine
 from beamd.service.link import DriverLink
+from beamd.service.process import ListenError
 from beamd.service.session import Session
 from beamd.service.setup import Setup, prepare
 from beamd.service.status import Drops, Status
@@ -171,7 +172,7 @@ class Daemon:
                 await self._apply(await in_thread(lambda: prepare(self._path, self.status.drops)))
             except Exception as error:
                 self.status.reloads["refused"] += 1
-                trace = not isinstance(error, InputError)
+                trace = not isinstance(error, InputError | ListenError)
                 log.error("not reloaded, and the old settings stay: %s", error, exc_info=trace)
             else:
                 self.status.reloads["applied"] += 1

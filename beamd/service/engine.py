@@ -41,10 +41,10 @@ class Engine:
         self._use(setup)
         status = self._status
         status.objects = {name: each for name, each in status.objects.items() if name in self._movables}
-        now_s = time.monotonic()
         for event in (self._limits, *status.objects.values(), *latest):
             if event is not None:
-                self._decide(event, now_s)
+                self._decide(event, time.monotonic())
+        now_s = time.monotonic()
         served = {beams.terminal for beams in self._tracker.current()}
         self._submit([Release(name, "reload") for name in self.outbox.active if name not in served], now_s)
         for fix in fixes:

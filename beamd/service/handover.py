@@ -5,6 +5,7 @@ its successor. When it is gone, the one with the highest offer names itself. If 
 broker's order decides, because all hear the same last announcement.
 """
 
+import math
 from dataclasses import dataclass, field
 
 _LISTEN_S = 0.6  # for the other offers, before claiming a terminal that nobody is known to have
@@ -80,7 +81,8 @@ class Handover:
         leader, previous = max(scores, key=lambda ap: (scores[ap], ap)), contest.best
         if previous != self.name:
             # An incumbent that offers but never announces has restarted, and does not know its part.
-            present = previous in scores and now_s - contest.announced_s < 5 * _REPEAT_S
+            expiry_s = contest.offers[previous][1] if previous in contest.offers else -math.inf
+            present = now_s - contest.announced_s < 4 * _REPEAT_S + (expiry_s - now_s)
             if present or leader != self.name or now_s < contest.listen_until_s:
                 return None
             reason = "first" if previous is None else "lost"

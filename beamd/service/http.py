@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
-from beamd.errors import InputError
 from beamd.service.metrics import CONTENT_TYPE, Metrics
+from beamd.service.process import ListenError
 from beamd.service.status import Status
 from beamd.site.service import HttpSettings, split_address
 
@@ -23,7 +23,7 @@ async def start_http(settings: HttpSettings, status: Status) -> web.AppRunner:
     except OSError as error:
         await runner.cleanup()
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise InputError(f"http.listen: cannot listen on {settings.listen}: {cause}") from None
+        raise ListenError(f"http.listen: cannot listen on {settings.listen}: {cause}") from None
     return runner
 
 

@@ -28,7 +28,7 @@ class Throttle:
         return 0 if count < self._burst else None
 
 
-class _Handler(logging.Handler):
+class LineHandler(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._journal = "JOURNAL_STREAM" in os.environ and not sys.stderr.isatty()
@@ -59,5 +59,5 @@ def printable(text: str) -> str:
 
 
 def start_logging() -> None:
-    logging.basicConfig(handlers=[_Handler()], level=logging.WARNING, force=True)
+    logging.basicConfig(handlers=[LineHandler()], level=logging.WARNING, force=True)
     logging.getLogger("beamd").setLevel(logging.INFO)

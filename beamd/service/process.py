@@ -4,9 +4,14 @@ import gc
 import logging
 import os
 import signal
+import sys
 import warnings
 
 from beamd.service.logs import start_logging
+
+
+class ListenError(Exception):
+    """An address cannot be bound. It may be free at the next start, so this is no fault of the site file."""
 
 
 def begin_service() -> None:
@@ -19,5 +24,6 @@ def begin_service() -> None:
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     # Tracking frees what it allocates, so with this threshold the collector hardly ever runs.
     gc.set_threshold(50_000)
+    sys.setswitchinterval(0.0005)  # how long a reload or a refresh in its thread can hold up a fix
     # Arrays here are small, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -14,6 +14,7 @@ from beamd.drivers.device import Device, DeviceError
 from beamd.drivers.serve import serve_device
 from beamd.errors import InputError
 from beamd.service.link import curve_options
+from beamd.service.process import ListenError
 from beamd.site.driver import DriverSettings
 from tests.processes import start_driver, wait_for, write_site
 from tests.service.peers import MockDaemon
@@ -175,7 +176,7 @@ async def test_a_link_that_leaves_the_host_needs_keys_at_both_ends():
 def test_a_second_driver_cannot_take_an_ipc_socket(tmp_path_factory):
     endpoint = f"ipc://{tmp_path_factory.mktemp('i')}/s"
     with serving(endpoint=endpoint) as (_, settings), MockDaemon(endpoint) as daemon:
-        with pytest.raises(InputError, match="another driver"):
+        with pytest.raises(ListenError, match="another driver"):
             asyncio.run(serve_device(Notebook(), settings))
         assert daemon.hello()
 

@@ -13,7 +13,7 @@ def command(name: str, site: Path) -> None:
 
     NAME is emulated, wil6210, adar1000, or the path of a Python file that defines open_device(site).
     """
-    from beamd.service.process import begin_service
+    from beamd.service.process import ListenError, begin_service
 
     begin_service()
     from beamd.drivers.device import DeviceError
@@ -25,6 +25,6 @@ def command(name: str, site: Path) -> None:
     settings = load_named_site(site)
     try:
         serve(open_device(settings), settings.driver)
-    except DeviceError as error:
+    except (DeviceError, ListenError) as error:
         # Not a fault of the site file: the hardware may be there at the next start.
         raise click.ClickException(str(error)) from None

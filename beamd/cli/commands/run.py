@@ -13,9 +13,12 @@ def command(site: Path) -> None:
     It takes positions from MQTT and sends beams to the array's driver, and waits for either if it is
     away. SIGHUP reloads SITE. SIGTERM releases every terminal and exits.
     """
-    from beamd.service.process import begin_service
+    from beamd.service.process import ListenError, begin_service
 
     begin_service()
     from beamd.service.daemon import run_daemon
 
-    run_daemon(site)
+    try:
+        run_daemon(site)
+    except ListenError as error:
+        raise click.ClickException(str(error)) from None

@@ -1,0 +1,50 @@
+"""From starting `beamd run` on the shipped office until it tells systemd that it is ready.
+
+The web server is on. The cold start has an empty cache folder, so it compiles every kernel and searches
+the scene. The warm figure is the median of five starts after it. Memory is the resident set once ready.
+"""
+
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.rig import START_S, Daemon, mosquitto
+from benchmarks.table import Row
+
+
+def _start(folder: Path, url: str) -> tuple[float, float]:
+    """Seconds until ready, and megabytes then."""
+    address = folder / "notify"
+    address.unlink(missing_ok=True)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(address))
+        manager.settimeout(START_S)
+        environment = {"NOTIFY_SOCKET": str(address), "BEAMD_CACHE_DIR": str(folder / "cache")}
+        started_s = time.perf_counter()
+        with Daemon(folder, url, environment=environment) as daemon:
+            while b"READY=1" not in manager.recv(4096):
+                pass
+            return time.perf_counter() - started_s, daemon.wait_ready().memory_mb
+
+
+def _help_s() -> float:
+    started_s = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "beamd", "--help"], check=True, capture_output=True)
+    return time.perf_counter() - started_s
+
+
+def run() -> list[Row]:
+    with tempfile.TemporaryDirectory() as name, mosquitto(Path(name)) as broker:
+        (cold_s, _), *warm = (_start(Path(name), broker.url) for _ in range(6))
+    warm_s, warm_mb = map(statistics.median, zip(*warm, strict=True))
+    help_s = statistics.median(_help_s() for _ in range(5))
+    return [
+        Row("Daemon ready, no caches", f"{cold_s:.0f} s", "at most 45 s", cold_s <= 45),
+        Row("Daemon ready, warm caches", f"{warm_s:.2f} s", "at most 2 s", warm_s <= 2),
+        Row("Daemon's memory, warm caches", f"{warm_mb:.0f} MB", "under 300 MB", warm_mb < 300),
+        Row("`beamd --help`", f"{help_s:.2f} s", "at most 0.3 s", help_s <= 0.3),
+    ]
