@@ -47,7 +47,7 @@ def without_far_faces(scene: Scene, ap_m: ArrayLike) -> Scene:
 
 
 def _far_faces(triangles: Floats, reach: Floats) -> NDArray[np.bool_]:
-    """Which triangles have a parallel face within reach that is nearer to the origin."""
+    """Which triangles have a parallel face within reach that is nearer to the origin, or are their rims."""
     far, normals = np.zeros(len(triangles), bool), area_vectors(triangles)
     areas = np.linalg.norm(normals, axis=1)
     solid = np.flatnonzero((reach > 0) & (areas > 1e-10))
@@ -69,8 +69,26 @@ def _far_faces(triangles: Floats, reach: Floats) -> NDArray[np.bool_]:
             # The origin may lie between the two planes. The nearer one is still kept, and a tie is broken.
             nearer = gaps < 2 * abs(distances[face]) + 1e-9 * np.sign(normals[face] @ (1.0, 0.1, 0.01))
             covered = (gaps > _SAME_PLANE_M) & (gaps <= reach[face] + _SAME_PLANE_M) & nearer
-            far[face] = covered.any(axis=1).mean() >= _COVERED_SHARE
+            if covered.any(axis=1).mean() >= _COVERED_SHARE:
+                far[face] = True
+                far[_hidden_rims(face, gaps[covered].max(), neighbours, triangles, normals)] = True
     return far
+
+
+def _hidden_rims(
+    face: int, thickness_m: float, neighbours: NDArray[np.intp], triangles: Floats, normals: Floats
+) -> NDArray[np.intp]:
+    """The narrow faces round a wall's far face that the origin sees only from inside the wall.
+
+    They would give false reflections. The others stay, since they close the wall's ends and corners.
+    """
+    depths = (triangles[face, 0] - triangles[neighbours]) @ normals[face]
+    in_wall = ((depths > -_SAME_PLANE_M) & (depths < thickness_m + _SAME_PLANE_M)).all(axis=1)
+    rims = neighbours[in_wall & (np.ptp(depths, axis=1) > thickness_m / 2)]
+    if not len(rims):
+        return rims
+    toward_origin = triangles[rims].mean(axis=1) - _SAME_PLANE_M * normals[rims]
+    return rims[np.isfinite(ray_distances(toward_origin, normals[face], triangles[face, None])[:, 0])]
 
 
 def _batches(
