@@ -73,6 +73,10 @@ class Channel:
     def radial_snr_db(self, toward_m: Vector) -> float:
         return self.snr_db(self._world.radial_weights(toward_m))
 
+    def main_path(self, weights: Weights) -> int:
+        """The path that carries most of a beam's power."""
+        return int(np.abs(self._rows @ weights).argmax())
+
     @cached_property
     def best_weights(self) -> Complexes:
         """The unit-norm beam that no other beats: the leading eigenvector of Rᴴ·S·R, R being the rows."""

@@ -1,0 +1,109 @@
+"""Logs of positions as events in time order: tables, captured MQTT payloads and beamd's recordings."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+from beamd.errors import InputError, InputWarning
+from beamd.events import Event, Fix
+from beamd.feeds.log_rows import LogOptions, Skipped
+from beamd.feeds.log_sort import SortedRows
+from beamd.feeds.log_table import TableLog
+from beamd.feeds.recording import Entry, Start, Tick, is_recording, read_recording
+from beamd.feeds.table import Table
+from beamd.feeds.table_text import TextFile
+from beamd.units import Vector
+
+SAMPLE_FIXES = 1000
+LEAP_M, LEAP_M_S = 1.0, 15.0  # a step that is both this long and this fast is not one body's
+
+
+class Log:
+    """A log, checked to its end when made. `entries()` then streams it, as often as wanted."""
+
+    def __init__(self, path: str | PathLike[str], options: LogOptions | None = None) -> None:
+        self.path = Path(path)
+        self.is_recording = is_recording(self.path)
+        self.skipped = Skipped()
+        self.layout = "a recording"
+        self.fixes = 0
+        self.start_s, self.end_s = math.inf, -math.inf
+        self.terminals: set[str] = set()
+        self.people: set[str] = set()
+        self.sample_m: list[Vector] = []  # positions from all through the log
+        self._rows: SortedRows | None = None
+        if not self.is_recording:
+            options = options or LogOptions()
+            reader = TableLog(Table(TextFile(self.path, options.encoding)), options)
+            self.layout = reader.describe()
+            self._rows = SortedRows(reader.rows(self.skipped))
+        try:
+            self._survey()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._rows:
+            self._rows.close()
+
+    def entries(self, skipped: Skipped | None = None) -> Iterator[tuple[float, Entry]]:
+        if self._rows is None:
+            return read_recording(self.path, (skipped or Skipped()).counts)
+        return (
+            (time_s, Fix(name, (x, y, z), kind, time_s, sigma_m))
+            for time_s, kind, name, _, x, y, z, sigma_m in self._rows
+        )
+
+    def _survey(self) -> None:
+        latest: dict[tuple[str, str], tuple[float, Vector]] = {}
+        leaps, ties, stride = 0, 0, 1
+        for time_s, fix in self.entries(self.skipped):
+            self.start_s, self.end_s = min(self.start_s, time_s), time_s
+            if not isinstance(fix, Fix):
+                continue
+            before_s, before_m = latest.get((fix.kind, fix.id), (-math.inf, fix.position_m))
+            latest[fix.kind, fix.id] = time_s, fix.position_m
+            step_m = math.dist(before_m[:2], fix.position_m[:2])
+            leaps += step_m > max(LEAP_M, LEAP_M_S * (time_s - before_s))
+            ties += step_m > 0 and time_s == before_s
+            if self.fixes % stride == 0:
+                self.sample_m.append(fix.position_m)
+                if len(self.sample_m) == 2 * SAMPLE_FIXES:
+                    self.sample_m, stride = self.sample_m[::2], 2 * stride
+            self.fixes += 1
+        self.terminals = {name for kind, name in latest if kind == "terminal"}
+        self.people = {name for kind, name in latest if kind == "person"}
+        if not self.fixes:
+            cause = f"; skipped {self.skipped}" if self.skipped.counts else ""
+            raise InputError(f"{self.path}: holds no usable fix{cause}")
+        if self.skipped.counts:
+            total = self.skipped.counts.total()
+            self._warn(f"skipped {total} of {total + self.fixes} rows: {self.skipped}")
+        if self.is_recording:
+            return
+        if leaps > 0.3 * self.fixes:
+            self._warn(
+                f"{leaps} of {self.fixes} fixes leap from the one before. If several tags share the file, name"
+                " their column with --columns id=NAME; if it is not in metres, give --units"
+            )
+        elif ties > 0.3 * self.fixes:
+            self._warn(f"{ties} of {self.fixes} fixes repeat the time of the one before; were the times rounded?")
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", InputWarning, stacklevel=4)
+
+
+def read_log(path: str | PathLike[str], options: LogOptions | None = None) -> Iterator[tuple[float, Event]]:
+    """(time_s, event) in time order. Skipped rows are counted in an InputWarning."""
+    with Log(path, options) as log:
+        yield from ((time_s, entry) for time_s, entry in log.entries() if not isinstance(entry, Tick | Start))

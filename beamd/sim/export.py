@@ -1,0 +1,73 @@
+"""The files that a replay writes."""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any, TextIO
+
+import numpy as np
+
+from beamd.feeds.log import Log
+from beamd.feeds.output import CsvWriter
+from beamd.sim.contenders import BeamListener
+from beamd.sim.judge import Sample
+from beamd.sim.replay import Result
+from beamd.sim.score import Totals
+from beamd.units import Weights
+
+VERSION = 1
+
+
+def command_writer(file: TextIO) -> BeamListener:
+    """A JSON line per change of beam. Nine digits give back a single-precision weight exactly."""
+
+    def write(time_s: float, terminal: str, weights: Weights | None) -> None:
+        pairs = "null"
+        if weights is not None:
+            parts = np.ascontiguousarray(weights, np.complex64).view(np.float32).tolist()
+            pairs = "[" + ",".join(["[%.9g,%.9g]"] * len(weights)) % tuple(parts) + "]"
+        file.write(f'{{"t": {float(time_s)!r}, "terminal": {json.dumps(terminal)}, "weights": {pairs}}}\n')
+
+    return write
+
+
+def sample_writer(file: TextIO, names: Sequence[str]) -> Callable[[Sample], None]:
+    """A CSV row per terminal and step, with the true position and each contender's SNR."""
+    table = CsvWriter(file, ["t", "id", "x", "y", "z", *(f"{name}_snr_db" for name in ("best", *names))])
+
+    def write(sample: Sample) -> None:
+        position_m = (round(axis, 4) for axis in sample.position_m)
+        snrs_db = (round(snr_db, 2) for snr_db in (sample.best_snr_db, *sample.snr_db))
+        table.write([round(sample.time_s, 6), sample.terminal, *position_m, *snrs_db])
+
+    return write
+
+
+def write_json(file: TextIO, log: Log, result: Result) -> None:
+    summary: dict[str, Any] = {
+        "version": VERSION,
+        "log": {
+            "start_s": log.start_s,
+            "end_s": log.end_s,
+            "fixes": log.fixes,
+            "skipped": dict(log.skipped.counts),
+        },
+        "dropped": dict(sorted(result.dropped.items())),
+        "unreachable_s": round(result.unreachable_s, 6),
+        "strategies": {
+            name: {
+                **score.figures(),
+                "causes": dict(sorted(score.causes.items())),
+                "terminals": {id: totals.figures(score.step_s) for id, totals in sorted(score.terminals.items())},
+            }
+            for name, score in result.scores.items()
+        },
+    }
+    file.write(json.dumps(summary, indent=2) + "\n")
+
+
+def write_csv(file: TextIO, result: Result) -> None:
+    """A row per contender and terminal."""
+    table = CsvWriter(file, ["strategy", "id", *Totals().figures(1.0)])
+    for name, score in result.scores.items():
+        for terminal, totals in sorted(score.terminals.items()):
+            table.write([name, terminal, *totals.figures(score.step_s).values()])
