@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from beamd.errors import InputError
+from beamd.site.model import Site
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -25,6 +26,11 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
             if _same_file(output, other):
                 raise InputError(f"{output}: is also {role}, and would be overwritten; choose another name")
         taken.append((output, "another output"))
+
+
+def site_inputs(site: Site) -> list[Path | None]:
+    """The files that a site file names and a command reads."""
+    return [site.scene.path, site.array.response, site.array.calibration]
 
 
 def _same_file(one: Path, other: Path) -> bool:

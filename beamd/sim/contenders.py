@@ -51,16 +51,15 @@ class Steering(Contender):
         tracer: Tracer,
         *,
         closed_loop: bool = True,
-        recorded: bool = False,
-        listener: BeamListener | None = None,
+        recorded: bool = False
     ) -> None:
         self.serves_at_once = site.tracking.sharing == "space"
         self.tracker = Tracker(site, tracer)
         self.stored: dict[str, tuple[Weights, int]] = {}  # each terminal's beams, and which is active
+        self.listener: BeamListener | None = None
         self._site, self._tracer = site, tracer
         self._reports = closed_loop and not recorded
         self._recorded = recorded
-        self._listener = listener
         self._now_s = -np.inf
         self._earlier_counts: Counter[str] = Counter()
 
@@ -109,10 +108,10 @@ class Steering(Contender):
                 self.stored[command.terminal] = self.stored[command.terminal][0], command.active
             else:
                 self.stored.pop(command.terminal, None)
-            if self._listener:
+            if self.listener:
                 after = self._active(command.terminal)
                 if before is not after and (before is None or after is None or (before != after).any()):
-                    self._listener(time_s, command.terminal, after)
+                    self.listener(time_s, command.terminal, after)
 
 
 class Oracle(Contender):

@@ -11,7 +11,7 @@ from beamd.antenna.array import build_array
 from beamd.errors import InputError
 from beamd.units import Weights
 from beamd.events import DriverLimits, Fix, ObjectState
-from beamd.feeds.recording import Entry
+from beamd.feeds.recording import Entry, Start
 from beamd.scene.load import site_scene
 from beamd.scene.model import Scene
 from beamd.sim.contenders import BeamListener, Contender, Oracle, Steering
@@ -56,7 +56,6 @@ class Replay:
         setup: Setup | None = None,
         *,
         scene: Scene | None = None,
-        listener: BeamListener | None = None,
         progress: Callable[[str, float], None] | None = None,
     ) -> None:
         self.site = site
@@ -68,9 +67,7 @@ class Replay:
             raise InputError(f"the true site's array has {counts}")
         self._tracer = site_tracer(site, self.scene, progress)
         self._world = World(true_site, self.scene if true_site.scene == site.scene else None)
-        self._own = Steering(
-            site, self._tracer, closed_loop=setup.closed_loop, recorded=setup.recorded, listener=listener
-        )
+        self._own = Steering(site, self._tracer, closed_loop=setup.closed_loop, recorded=setup.recorded)
         self._contenders: dict[str, Contender] = {site.tracking.strategy: self._own}
         for name in setup.rivals:
             if name not in self._contenders:
@@ -84,10 +81,12 @@ class Replay:
         truth: Truth,
         span_s: tuple[float, float],
         observers: Sequence[Callable[[Sample], None]] = (),
+        listener: BeamListener | None = None,
     ) -> Result:
         """Play what the tracker hears against the truth. A terminal is scored from its first fix on."""
         (start_s, end_s), step_s = span_s, self.setup.step_s
         judge = Judge(self._world, self._contenders, step_s, observers)
+        self._own.listener = listener
         step = 0
 
         def score_until(until_s: float) -> None:
@@ -120,6 +119,9 @@ class Replay:
         elif isinstance(entry, ObjectState):
             for contender in self._contenders.values():  # they share a tracer, which is about to change
                 contender.advance(time_s)
+        elif isinstance(entry, Start):
+            for movable in self.scene.movables:  # a daemon starts with its objects as the scene has them
+                self._tracer.move(movable.state)
         for contender in self._contenders.values():
             contender.hear(time_s, entry)
         if isinstance(entry, ObjectState):

@@ -1,0 +1,46 @@
+"""The scores of a replay, as text."""
+
+from beamd.feeds.log import Log
+from beamd.sim.replay import Result
+
+# Heading, unit, figure, scale and format.
+_COLUMNS = (
+    ("SNR", "dB", "snr_db", 1, ".1f"),
+    ("5 % SNR", "dB", "snr_p5_db", 1, ".1f"),
+    ("loss", "dB", "loss_db", 1, ".2f"),
+    ("outage", "%", "outage", 100, ".2f"),
+    ("rate", "Mbit/s", "throughput_mbps", 1, ".0f"),
+    ("switches", "", "switches", 1, "d"),
+    ("recovery", "ms", "recovery_s", 1000, ".0f"),
+)
+
+
+def summary(log: Log, result: Result, judged_by_itself: bool) -> str:
+    terminals, people = len(log.terminals), len(log.people)
+    lines = [
+        f"{log.fixes} fixes of {terminals} terminal{'s' * (terminals != 1)} and {people}"
+        f" {'person' if people == 1 else 'people'} over {log.end_s - log.start_s:.1f} s, read as {log.layout}",
+        "",
+        *_table(result),
+    ]
+    notes = []
+    if log.skipped.counts:
+        notes.append(f"Rows skipped: {log.skipped}.")
+    if result.dropped:
+        counts = ", ".join(f"{count} {reason}" for reason, count in sorted(result.dropped.items()))
+        notes.append(f"The tracker dropped: {counts}.")
+    if result.unreachable_s:
+        notes.append(f"Not scored: {result.unreachable_s:.1f} s in which no path reached a terminal.")
+    if judged_by_itself:
+        notes.append("The log was taken as the truth, errors and all. Give --truth or --add-noise to see their cost.")
+    return "\n".join([*lines, "", *notes] if notes else lines)
+
+
+def _table(result: Result) -> list[str]:
+    rows = [["strategy", *(column[0] for column in _COLUMNS)], ["", *(column[1] for column in _COLUMNS)]]
+    for name, score in result.scores.items():
+        figures = score.figures()
+        values = [(figures[key], scale, spec) for _, _, key, scale, spec in _COLUMNS]
+        rows.append([name, *("-" if value is None else format(value * scale, spec) for value, scale, spec in values)])
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip() for name, *cells in rows]
