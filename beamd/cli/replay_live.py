@@ -44,7 +44,11 @@ def _messages(
 
 
 async def _send(
-    mqtt: MqttSettings, messages: Iterable[Message], log: Log, speed: float, progress: Callable[[str, float], None]
+    mqtt: MqttSettings,
+    messages: Iterable[Message],
+    log: Log,
+    speed: float,
+    progress: Callable[[str, float], None],
 ) -> int:
     count = 0
     async with connect(mqtt) as client:

@@ -150,11 +150,15 @@ def _open_truth(path: Path, options: LogOptions) -> Log:
 def _check_truth(log: Log, truth: Log) -> None:
     if truth.end_s <= log.start_s or truth.start_s >= log.end_s:
         spans = [f"{track.start_s:.1f} to {track.end_s:.1f} s" for track in (truth, log)]
-        raise InputError(f"{truth.path}: runs from {spans[0]} and the log from {spans[1]}; they need one clock")
+        raise InputError(
+            f"{truth.path}: runs from {spans[0]} and the log from {spans[1]}; they need one clock"
+        )
     if missing := sorted(log.terminals - truth.terminals):
         message = f"{truth.path}: has no track for {', '.join(map(repr, missing[:5]))}"
         if len(missing) == len(log.terminals):
-            raise InputError(f"{message}; its terminals are {sorted(truth.terminals)[:5]}, and ids must match")
+            raise InputError(
+                f"{message}; its terminals are {sorted(truth.terminals)[:5]}, and ids must match"
+            )
         warnings.warn(f"{message}; {len(missing)} terminals are not scored", InputWarning, stacklevel=2)
 
 
@@ -167,8 +171,8 @@ def _check_inside(log: Log, bounds_m: Floats) -> None:
             for ends in ((points_m.min(axis=0), points_m.max(axis=0)), bounds_m)
         ]
         warnings.warn(
-            f"{log.path}: {share:.0%} of the fixes lie outside the scene. They span {spans[0]} m, and the scene"
-            f" {spans[1]} m; check --units, --height and the origin",
+            f"{log.path}: {share:.0%} of the fixes lie outside the scene. They span {spans[0]} m, and the"
+            f" scene {spans[1]} m; check --units, --height and the origin",
             InputWarning,
             stacklevel=2,
         )

@@ -19,7 +19,8 @@ def summary(log: Log, result: Result, judged_by_itself: bool) -> str:
     terminals, people = len(log.terminals), len(log.people)
     lines = [
         f"{log.fixes} fixes of {terminals} terminal{'s' * (terminals != 1)} and {people}"
-        f" {'person' if people == 1 else 'people'} over {log.end_s - log.start_s:.1f} s, read as {log.layout}",
+        f" {'person' if people == 1 else 'people'} over {log.end_s - log.start_s:.1f} s",
+        f"Read as {log.layout}",
         "",
         *_table(result),
     ]
@@ -32,7 +33,9 @@ def summary(log: Log, result: Result, judged_by_itself: bool) -> str:
     if result.unreachable_s:
         notes.append(f"Not scored: {result.unreachable_s:.1f} s in which no path reached a terminal.")
     if judged_by_itself:
-        notes.append("The log was taken as the truth, errors and all. Give --truth or --add-noise to see their cost.")
+        notes.append(
+            "The log was taken as the truth, errors and all. Give --truth or --add-noise to see their cost."
+        )
     return "\n".join([*lines, "", *notes] if notes else lines)
 
 
@@ -41,6 +44,8 @@ def _table(result: Result) -> list[str]:
     for name, score in result.scores.items():
         figures = score.figures()
         values = [(figures[key], scale, spec) for _, _, key, scale, spec in _COLUMNS]
-        rows.append([name, *("-" if value is None else format(value * scale, spec) for value, scale, spec in values)])
+        rows.append(
+            [name, *("-" if value is None else format(value * scale, spec) for value, scale, spec in values)]
+        )
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip() for name, *cells in rows]

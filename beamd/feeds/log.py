@@ -93,11 +93,13 @@ class Log:
             return
         if leaps > 0.3 * self.fixes:
             self._warn(
-                f"{leaps} of {self.fixes} fixes leap from the one before. If several tags share the file, name"
-                " their column with --columns id=NAME; if it is not in metres, give --units"
+                f"{leaps} of {self.fixes} fixes leap from the one before. If several tags share the file,"
+                " name their column with --columns id=NAME; if it is not in metres, give --units"
             )
         elif ties > 0.3 * self.fixes:
-            self._warn(f"{ties} of {self.fixes} fixes repeat the time of the one before; were the times rounded?")
+            self._warn(
+                f"{ties} of {self.fixes} fixes repeat the time of the one before; were the times rounded?"
+            )
 
     def _warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", InputWarning, stacklevel=4)

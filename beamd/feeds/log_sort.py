@@ -25,7 +25,9 @@ class SortedRows:
             self._store(iter(rows))
         except OSError as error:
             self.close()
-            raise InputError(f"cannot sort the log in a temporary file: {error.strerror}; set TMPDIR") from None
+            raise InputError(
+                f"cannot sort the log in a temporary file: {error.strerror}; set TMPDIR"
+            ) from None
         except BaseException:
             self.close()
             raise

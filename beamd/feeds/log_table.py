@@ -54,7 +54,9 @@ class TableLog:
         try:
             yield from self._rows(skipped)
         except AmbiguousTimeError as error:
-            raise InputError(f"{self._table.path}: {self._table.label(self._columns['t'])}: {error}") from None
+            raise InputError(
+                f"{self._table.path}: {self._table.label(self._columns['t'])}: {error}"
+            ) from None
 
     def _rows(self, skipped: Skipped) -> Iterator[LogRow]:
         table, columns = self._table, self._columns
@@ -97,7 +99,7 @@ class TableLog:
         return cells[self._columns["id"]] if "id" in self._columns else SOLE_ID
 
     def _kind(self, name: str, cells: list[str]) -> Kind:
-        """An empty cell means what the id was last, so a row that was cut short makes no person a terminal."""
+        """An empty cell means what the id was last, so a row cut short makes no person a terminal."""
         if "kind" not in self._columns:
             return "terminal"
         if cell := cells[self._columns["kind"]]:
@@ -135,7 +137,9 @@ def _find_columns(table: Table, options: LogOptions) -> dict[str, int]:
     if not options.columns and table.header is None:
         first = table.head[0][1]
         if len(first) not in (5, 6) or is_number(first[1]) or (len(first) == 6 and is_number(first[5])):
-            raise InputError(f"{table.path}: has no header; name its columns in order, like --columns t,id,x,y,z")
+            raise InputError(
+                f"{table.path}: has no header; name its columns in order, like --columns t,id,x,y,z"
+            )
         columns = dict(zip(ROLES[:6], range(6), strict=True))
     elif not options.columns or "=" in options.columns:
         _add_named_columns(table, columns)
@@ -144,7 +148,7 @@ def _find_columns(table: Table, options: LogOptions) -> dict[str, int]:
     for role in ("t", "x", "y") if options.height_m is not None else ("t", "x", "y", "z"):
         if role not in columns:
             remedy = {
-                "t": "a replay needs the time of each fix. If a column holds it, name it with --columns t=NAME",
+                "t": "a replay needs the time of each fix. If a column holds it, give --columns t=NAME",
                 "z": "give the terminals' height with --height, or name the column with --columns z=NAME",
             }.get(role, "name the columns with --columns x=NAME,y=NAME")
             name = "time" if role == "t" else role
@@ -163,7 +167,9 @@ def _add_named_columns(table: Table, columns: dict[str, int]) -> None:
         if role not in columns:
             take(role, table.find(*names))
     for role, words in (("t", {"time", "timestamp", "stamp"}), ("id", {"id"})):
-        near = [n for n, name in enumerate(table.names) if words & set(name.words) and "frame" not in name.words]
+        near = [
+            n for n, name in enumerate(table.names) if words & set(name.words) and "frame" not in name.words
+        ]
         take(role, near[0] if len(near) == 1 else None)
     take("t", table.find("date"))
     if "t" not in columns:
@@ -195,8 +201,8 @@ def _declared_columns(table: Table, declared: str) -> dict[str, int]:
             continue
         if role not in ROLES or role in columns or bool(named) != ("=" in declared):
             raise InputError(
-                f"--columns: cannot use {entry!r}; give each of {', '.join(ROLES)} at most once, either in the"
-                " file's order with - for a column to skip, or all as ROLE=NAME"
+                f"--columns: cannot use {entry!r}; give each of {', '.join(ROLES)} at most once, either in"
+                " the file's order with - for a column to skip, or all as ROLE=NAME"
             )
         if source in (table.header or ()) and (table.header or []).count(source) == 1:
             place = (table.header or []).index(source)

@@ -46,7 +46,9 @@ def time_parser(
         return _Clock([cell for _, cell in samples], spelling)
     unit = spelling if spelling in TICKS_PER_SECOND or spelling in SECONDS_PER else _guess_unit(values)
     ticks, seconds_per = TICKS_PER_SECOND.get(unit, 1), SECONDS_PER.get(unit)
-    origin = SPREADSHEET_EPOCH_DAYS if unit == "days" and values and values[0][1] > SPREADSHEET_EPOCH_DAYS else 0
+    origin = (
+        SPREADSHEET_EPOCH_DAYS if unit == "days" and values and values[0][1] > SPREADSHEET_EPOCH_DAYS else 0
+    )
 
     def parse(cell: str) -> float:
         value = number(cell)
@@ -100,7 +102,9 @@ class _Clock:
             hours = hours % 12 + 12 * (stamp["half"] == "p")
         whole_s = 3600 * hours + 60 * minutes + seconds
         if stamp["sign"]:
-            whole_s -= int(f"{stamp['sign']}1") * (3600 * int(stamp["hours"]) + 60 * int(stamp["minutes"] or 0))
+            whole_s -= int(f"{stamp['sign']}1") * (
+                3600 * int(stamp["hours"]) + 60 * int(stamp["minutes"] or 0)
+            )
         if stamp["date"]:
             whole_s += _midnight_s(stamp["date"], self._order)
         elif self._latest_s is not None:

@@ -136,6 +136,17 @@ class Table:
                     raise InputError(f"{self.path}: line {line}, {self.label(column)}: {error}") from None
         return np.array(values).reshape(-1, len(columns))
 
+    def positions_m(self) -> Floats:
+        if self.header is None and all(len(cells) <= 3 for _, cells in self.head):
+            return self.numbers([0, 1, 2])
+        axes = self.find_axes()
+        if "z" not in axes and (height := self.find("height")) is not None:
+            axes["z"] = height
+        if missing := [axis for axis in "xyz" if axis not in axes]:
+            raise InputError(f"{self.path}: has no column {missing[0]}; {self.describe_header()}")
+        columns = [axes[axis] for axis in "xyz"]
+        return self.numbers(columns) * self.metres_per_unit(columns)
+
     def label(self, column: int) -> str:
         named = self.header and column < len(self.header) and self.header[column]
         return f"column {named[:40]!r}" if named else f"column {column + 1}"
@@ -174,7 +185,9 @@ class Table:
         n, header = max(wordy, key=lambda row: (_has_axes(row[1]), len(row[1]) >= width, row[0]))
         if _is_units(units := rows[n + 1][2]):
             pairs = itertools.zip_longest(header, (unit.strip("[]()-") for unit in units), fillvalue="")
-            return rows[n + 1][0], [f"{name} [{unit}]" if unit else name for name, unit in pairs]
+            return rows[n + 1][0], [
+                f"{name} [{unit}]" if unit and not parse_name(name).unit else name for name, unit in pairs
+            ]
         return rows[n][0], header
 
     def _check_width(self) -> None:
@@ -188,16 +201,7 @@ class Table:
 
 def read_positions(path: str | PathLike[str]) -> Floats:
     """(n, 3) positions in metres, from columns x, y and z or from a table of just three columns."""
-    table = Table(path)
-    if table.header is None and all(len(cells) <= 3 for _, cells in table.head):
-        return table.numbers([0, 1, 2])
-    axes = table.find_axes()
-    if "z" not in axes and (height := table.find("height")) is not None:
-        axes["z"] = height
-    if missing := [axis for axis in "xyz" if axis not in axes]:
-        raise InputError(f"{table.path}: has no column {missing[0]}; {table.describe_header()}")
-    columns = [axes[axis] for axis in "xyz"]
-    return table.numbers(columns) * table.metres_per_unit(columns)
+    return Table(path).positions_m()
 
 
 def _split(line: str, separator: str) -> list[str]:

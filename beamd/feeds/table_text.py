@@ -16,6 +16,7 @@ LONGEST_LINE = 2**20
 LARGEST_PIPE_BYTES = 2**28
 _GZIP = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _INVISIBLE = dict.fromkeys([0x00, 0x1A, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 
 
@@ -66,11 +67,11 @@ class TextFile:
         return io.TextIOWrapper(raw, encoding, "surrogateescape" if encoding == "utf-8-sig" else "replace")
 
     def _mended(self, number: int, line: str) -> str:
-        """Drop invisible marks, and read a line that is not UTF-8 in the commonest code page."""
+        """Drop invisible marks, and read bytes that are not UTF-8 in the commonest code page."""
         try:
             line.encode()
         except UnicodeEncodeError:
-            line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+            line = line.translate(_WINDOWS_1252)
             if not self._warned:
                 self._warned = True
                 message = f"line {number} is not UTF-8, so it was read as Windows-1252: {line[:60]!r}"

@@ -46,12 +46,7 @@ class Steering(Contender):
     """
 
     def __init__(
-        self,
-        site: Site,
-        tracer: Tracer,
-        *,
-        closed_loop: bool = True,
-        recorded: bool = False
+        self, site: Site, tracer: Tracer, *, closed_loop: bool = True, recorded: bool = False
     ) -> None:
         self.serves_at_once = site.tracking.sharing == "space"
         self.tracker = Tracker(site, tracer)
@@ -86,7 +81,9 @@ class Steering(Contender):
 
     def report(self, time_s: float, terminal: str, snr_db: float) -> None:
         if self._reports and terminal in self.stored:
-            self._obey(time_s, self.tracker.handle(LinkReport(terminal, self.stored[terminal][1], snr_db), time_s))
+            self._obey(
+                time_s, self.tracker.handle(LinkReport(terminal, self.stored[terminal][1], snr_db), time_s)
+            )
 
     def _active(self, terminal: str) -> Weights | None:
         stored = self.stored.get(terminal)

@@ -57,7 +57,9 @@ def write_json(file: TextIO, log: Log, result: Result) -> None:
             name: {
                 **score.figures(),
                 "causes": dict(sorted(score.causes.items())),
-                "terminals": {id: totals.figures(score.step_s) for id, totals in sorted(score.terminals.items())},
+                "terminals": {
+                    id: totals.figures(score.step_s) for id, totals in sorted(score.terminals.items())
+                },
             }
             for name, score in result.scores.items()
         },

@@ -74,7 +74,9 @@ class Judge:
         rates = throughput_bps(snr_db(radio, gains), radio.bandwidth_hz) / count
         for n, contender in enumerate(self._contenders):
             if contender.serves_at_once and count > 1:
-                received = 10 ** (snr_db(radio, np.array([c.gains(beams[:, n]) for c in channels])) / 10) / count
+                received = (
+                    10 ** (snr_db(radio, np.array([c.gains(beams[:, n]) for c in channels])) / 10) / count
+                )
                 wanted = received.diagonal()
                 cinr = wanted / (1 + received.sum(axis=1) - wanted)
                 rates[:, n] = throughput_bps(10 * np.log10(cinr), radio.bandwidth_hz)
@@ -91,7 +93,9 @@ class Judge:
             loss_db = min(max(sample.best_snr_db - sample.snr_db[n], 0.0), WORST_LOSS_DB)
             if loss_db > OUTAGE_LOSS_DB and not score.in_outage(terminal):
                 score.begin_outage(terminal, sample.time_s, self._cause(channel, beams[n]))
-            switched = 0 < overlaps[n] < SWITCH_OVERLAP and channel.main_path(before[n]) != channel.main_path(beams[n])
+            switched = 0 < overlaps[n] < SWITCH_OVERLAP and channel.main_path(before[n]) != channel.main_path(
+                beams[n]
+            )
             score.add(terminal, sample.best_snr_db - loss_db, loss_db, rates_bps[n], switched)
 
     def _cause(self, channel: Channel, beam: Weights) -> Cause:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 from beamd.antenna.array import build_array
 from beamd.errors import InputError
-from beamd.units import Weights
 from beamd.events import DriverLimits, Fix, ObjectState
 from beamd.feeds.recording import Entry, Start
 from beamd.scene.load import site_scene
@@ -23,6 +22,7 @@ from beamd.sim.world import World
 from beamd.site.model import Site
 from beamd.site.tracking import STRATEGIES
 from beamd.tracking.build import site_tracer
+from beamd.units import Weights
 
 RIVALS = (*STRATEGIES, "sweep", "sweep-on-fade", "oracle")
 NO_FALLBACKS = "no-fallbacks"  # the site's strategy with one stored beam; compared only on request
@@ -63,7 +63,9 @@ class Replay:
         self.scene = scene or site_scene(site)
         true_site = setup.true_site or site
         if true_site.array.element_count != site.array.element_count:
-            counts = f"{true_site.array.element_count} elements, and the site's has {site.array.element_count}"
+            counts = (
+                f"{true_site.array.element_count} elements, and the site's has {site.array.element_count}"
+            )
             raise InputError(f"the true site's array has {counts}")
         self._tracer = site_tracer(site, self.scene, progress)
         self._world = World(true_site, self.scene if true_site.scene == site.scene else None)
@@ -96,7 +98,9 @@ class Replay:
                 terminals, people = truth.at(now_s)
                 for contender in self._contenders.values():
                     contender.advance(now_s)
-                judge.step(now_s, Everyone({n: at for n, at in terminals.items() if n in self._heard}, people))
+                judge.step(
+                    now_s, Everyone({n: at for n, at in terminals.items() if n in self._heard}, people)
+                )
                 resume_s = min(max(truth.idle_until_s, now_s), until_s)
                 step = max(step + 1, math.floor((resume_s - start_s) / step_s) - 1)
 
@@ -137,9 +141,15 @@ class Replay:
             fade_db = site.tracking.fade_db if name == "sweep-on-fade" else None
             return Sweep(self._sectors, setup.sweep_period_s, setup.step_s, fade_db)
         if name not in (*STRATEGIES, NO_FALLBACKS):
-            raise InputError(f"cannot compare with {name!r}; the choices are {', '.join((*RIVALS, NO_FALLBACKS))}")
-        tracking = site.tracking.model_copy(update={"fallbacks": 0} if name == NO_FALLBACKS else {"strategy": name})
-        return Steering(site.model_copy(update={"tracking": tracking}), self._tracer, closed_loop=setup.closed_loop)
+            raise InputError(
+                f"cannot compare with {name!r}; the choices are {', '.join((*RIVALS, NO_FALLBACKS))}"
+            )
+        tracking = site.tracking.model_copy(
+            update={"fallbacks": 0} if name == NO_FALLBACKS else {"strategy": name}
+        )
+        return Steering(
+            site.model_copy(update={"tracking": tracking}), self._tracer, closed_loop=setup.closed_loop
+        )
 
     @functools.cached_property
     def _sectors(self) -> Weights:

@@ -35,7 +35,9 @@ def sweep_s(sectors: int) -> float:
 def plan_sectors(array: Array, tracer: Tracer, bounds_m: Floats, floor_m: float, count: int) -> Weights:
     """(count, N) beams, each in turn the one that most raises the mean gain in dB over the room's paths."""
     random = np.random.default_rng(0)
-    low, high = ((*corner[:2], floor_m + up_m) for corner, up_m in zip(bounds_m, PLANNED_HEIGHTS_M, strict=True))
+    low, high = (
+        (*corner[:2], floor_m + up_m) for corner, up_m in zip(bounds_m, PLANNED_HEIGHTS_M, strict=True)
+    )
     anywhere = random.normal(size=(max(count, 100), 3))
     directions = [anywhere / np.linalg.norm(anywhere, axis=1, keepdims=True)]
     worth = [0.01] * len(anywhere)
@@ -65,7 +67,9 @@ class _Link:
 class Sweep(Contender):
     """Sweeps every `period_s`. With `fade_db`, also as soon as a link has fallen that far since its sweep."""
 
-    def __init__(self, sectors: Weights, period_s: float, step_s: float, fade_db: float | None = None) -> None:
+    def __init__(
+        self, sectors: Weights, period_s: float, step_s: float, fade_db: float | None = None
+    ) -> None:
         self._planned = self._sectors = sectors
         self._period_s, self._step_s, self._fade_db = period_s, step_s, fade_db
         self._links: dict[str, _Link] = {}
@@ -90,7 +94,9 @@ class Sweep(Contender):
         link = self._links.get(terminal)
         if link is None or link.period != self._period or link.faded:
             self._extra_sweeps += link is not None and link.period == self._period
-            link = self._links[terminal] = _Link(int(channel.gains(self._sectors).argmax()), self._period, time_s)
+            link = self._links[terminal] = _Link(
+                int(channel.gains(self._sectors).argmax()), self._period, time_s
+            )
         link.seen_s = time_s
         return self._sectors[link.sector]
 

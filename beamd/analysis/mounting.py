@@ -1,0 +1,171 @@
+"""How the array is really turned and how late the feed is, from the levels that known beams delivered.
+
+A level should be the summed power of the traced paths through its beam, plus an offset that its group
+shares. The four unknowns minimise a Cauchy loss on the difference in dB, which shrugs off fades.
+"""
+
+import functools
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from beamd.analysis.mounting_data import LAGS_S, Soundings
+from beamd.analysis.mounting_track import MAD_TO_SIGMA
+from beamd.antenna.array import Array, build_array
+from beamd.antenna.pose import frame
+from beamd.site.model import Site
+from beamd.tracing.tracer import Tracer
+from beamd.units import Floats
+
+NAMES = ("azimuth_deg", "elevation_deg", "roll_deg", "lag_s")
+USEFUL = (1.0, 1.0, 2.0, 0.1)  # the widest margins at which an answer is given
+PRIOR = np.array([30.0, 30.0, 3.0, 2.0])  # standard errors before any data: arrays hang nearly level
+NUDGE = np.array([0.05, 0.05, 0.05, 0.01])
+UNMODELLED = np.array([0.1, 0.1, 0.1, 0.005])  # standard errors that more data does not shrink
+SEARCH_DEG = 16.0
+SURVEY_ERROR_M = 0.02
+PATHS = 4
+NULL_DEPTH = 0.01  # real nulls are filled in to about this share of the peak
+LEAST_EXPLAINED = 0.2
+FEWEST_SOUNDINGS, FEWEST_STRETCHES = 12, 6
+MOVING_M_S, LEAST_MOVING_SHARE = 0.4, 0.1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float  # for the site file
+    margin: float  # half the 95 % interval
+    known: bool
+
+
+@dataclass(frozen=True)
+class Calibration:
+    estimates: dict[str, Estimate]  # by NAMES
+    soundings: int
+    scatter_db: float  # of the levels about the fit
+    doubt: str | None  # why nothing is known, if so
+
+
+class _Model:
+    """Predicted levels, for changes of the three angles and a lag."""
+
+    def __init__(self, site: Site, tracer: Tracer, soundings: Soundings, stride: int = 1) -> None:
+        self._array, self._tracer, self._positions_m = build_array(site.array), tracer, soundings.positions_m
+        self.angles_deg = np.array([site.array.azimuth_deg, site.array.elevation_deg, site.array.roll_deg])
+        self.groups = np.unique(soundings.groups, return_inverse=True)[1]
+        self._chosen = np.flatnonzero(self.groups % stride == 0)
+        self.groups = self.groups[self._chosen] // stride
+        self._weights, self.levels_db = soundings.weights[self._chosen], soundings.levels_db[self._chosen]
+        self._paths = functools.lru_cache(maxsize=2)(self._trace)
+
+    def predict_db(self, unknowns: Floats) -> Floats:
+        directions, powers = self._paths(float(unknowns[3]))
+        array = replace(self._array, axes=frame(*(self.angles_deg + unknowns[:3])))
+        response = array.response(directions)
+        beam = np.abs(np.einsum("nke,ne->nk", response, self._weights)) ** 2
+        floor = NULL_DEPTH * np.vecdot(response, response).real
+        return 10 * np.log10((powers * _element_gain(array, directions) * (beam + floor)).sum(axis=1) + 1e-30)
+
+    def centred(self, values: Floats, trust: Floats) -> Floats:
+        """Values less their group's weighted mean."""
+        return (
+            values - (np.bincount(self.groups, trust * values) / np.bincount(self.groups, trust))[self.groups]
+        )
+
+    def residuals_db(self, predicted_db: Floats | float, width_db: float) -> tuple[Floats, Floats]:
+        """What is left of the levels, and how far each is trusted."""
+        trust = np.ones(len(self.groups))
+        for _ in range(8):
+            residuals = self.centred(self.levels_db - predicted_db, trust)
+            trust = 1 / (1 + (residuals / width_db) ** 2)
+        return residuals, trust
+
+    def cost(self, unknowns: Floats) -> float:
+        return float(-np.log(self.residuals_db(self.predict_db(unknowns), 2.0)[1]).sum())
+
+    def _trace(self, lag_s: float) -> tuple[Floats, Floats]:
+        """(n, PATHS) departures, and powers without the element's gain."""
+        directions = np.tile(self._array.axes[0], (len(self._chosen), PATHS, 1))
+        powers = np.zeros(directions.shape[:2])
+        for n, paths in enumerate(self._tracer.trace_many(self._positions_m(lag_s)[self._chosen], top=PATHS)):
+            directions[n, : len(paths)], powers[n, : len(paths)] = (
+                paths.departure,
+                np.abs(paths.coefficient) ** 2,
+            )
+        return directions, powers / _element_gain(self._array, directions)
+
+
+def _element_gain(array: Array, directions: Floats) -> Floats:
+    lone = replace(array, offsets_m=np.zeros((1, 3)), gains=np.ones((1, 1), complex), facing_deg=np.zeros(0))
+    return lone.gain(np.ones(1), directions)
+
+
+def calibrate(site: Site, tracer: Tracer, soundings: Soundings) -> Calibration:
+    count = len(soundings.levels_db)
+    moving = not soundings.surveyed and _is_moving(soundings)
+    model = _Model(site, tracer, soundings)
+    coarse = _Model(site, tracer, soundings, stride=max(min(count // 400, int(model.groups.max()) // 10), 1))
+    unknowns, errors, scatter_db, explained = _refine(model, _search(coarse, moving), moving)
+    if soundings.surveyed:
+        ranges_m = np.linalg.norm(
+            np.unique(soundings.positions_m(0.0), axis=0) - site.array.position_m, axis=1
+        )
+        errors[:3] = np.hypot(errors[:3], np.degrees(SURVEY_ERROR_M / max(np.linalg.norm(ranges_m), 0.01)))
+
+    doubt = None
+    if count < FEWEST_SOUNDINGS or (not soundings.surveyed and model.groups.max() + 1 < FEWEST_STRETCHES):
+        doubt = "there are too few levels"
+    elif explained < LEAST_EXPLAINED:
+        doubt = "the levels do not rise and fall as the beams and positions say that they should"
+    elif np.abs(unknowns[:2]).max() > 1.5 * SEARCH_DEG or not LAGS_S[0] <= unknowns[3] <= LAGS_S[1]:
+        doubt = "the best fit lies outside the range that is searched"
+    values, margins = unknowns + np.append(model.angles_deg, 0.0), 1.96 * np.hypot(errors, UNMODELLED)
+    estimates = {
+        name: Estimate(float(value), float(margin), doubt is None and bool(margin <= useful))
+        for name, value, margin, useful in zip(NAMES, values, margins, USEFUL, strict=True)
+    }
+    return Calibration(estimates, count, scatter_db, doubt)
+
+
+def _is_moving(soundings: Soundings) -> bool:
+    """A still terminal's track wobbles with its noise, which must not pass for evidence of a lag."""
+    moved_m = np.linalg.norm(soundings.positions_m(LAGS_S[1]) - soundings.positions_m(LAGS_S[0]), axis=1)
+    return bool(np.mean(moved_m > MOVING_M_S * (LAGS_S[1] - LAGS_S[0])) > LEAST_MOVING_SHARE)
+
+
+def _search(model: _Model, moving: bool) -> Floats:
+    """The best point of a coarse grid, so that the fit does not settle on a side lobe."""
+    turns = sorted(np.linspace(-SEARCH_DEG, SEARCH_DEG, 9), key=abs)
+    lags = np.arange(0.0, LAGS_S[1], 0.25) if moving else [0.0]
+    grid = itertools.product(lags, turns, turns)
+    return min((np.array([azimuth, elevation, 0.0, lag]) for lag, azimuth, elevation in grid), key=model.cost)
+
+
+def _refine(model: _Model, unknowns: Floats, moving: bool) -> tuple[Floats, Floats, float, float]:
+    """Reweighted Gauss-Newton. Gives the unknowns, their errors, the scatter and the share explained."""
+    scatter_db = 2.0
+    for _ in range(30):
+        predicted_db = model.predict_db(unknowns)
+        residuals, trust = model.residuals_db(predicted_db, 2.4 * scatter_db)
+        scatter_db = max(MAD_TO_SIGMA * float(np.median(np.abs(residuals))), 0.2)
+        slopes = np.zeros((len(residuals), 4))
+        for n in range(4 if moving else 3):
+            change_db = model.predict_db(unknowns + NUDGE * np.eye(4)[n]) - predicted_db
+            # A path that comes or goes makes a step, which is no slope.
+            slopes[:, n] = model.centred(np.where(np.abs(change_db) < 1.5, change_db, 0.0), trust) / NUDGE[n]
+        pulls = slopes * (trust * residuals / scatter_db**2)[:, None]
+        curvature = slopes.T @ (slopes * trust[:, None]) / scatter_db**2 + np.diag(PRIOR**-2)
+        step = np.linalg.solve(curvature, pulls.sum(axis=0) - unknowns / PRIOR**2)
+        unknowns = unknowns + step / max(1.0, np.abs(step / (40 * NUDGE)).max())
+        if (np.abs(step) < 0.3 * NUDGE).all():
+            break
+    # Errors within a group go together, so the sandwich estimate counts groups, not soundings.
+    bend = trust * np.maximum(2 * trust - 1, 0.0)
+    inverse = np.linalg.inv(slopes.T @ (slopes * bend[:, None]) / scatter_db**2 + np.diag(PRIOR**-2))
+    by_group = np.stack([np.bincount(model.groups, pull) for pull in pulls.T], axis=1)
+    sandwich = inverse @ (by_group.T @ by_group + np.diag(PRIOR**-2)) @ inverse
+    errors = np.sqrt(np.maximum(sandwich.diagonal(), inverse.diagonal()))
+    spread_db = np.mean(np.minimum(model.residuals_db(0.0, 2.4 * scatter_db)[0] ** 2, 9 * scatter_db**2))
+    explained = 1 - np.mean(np.minimum(residuals**2, 9 * scatter_db**2)) / max(spread_db, 1e-9)
+    return unknowns, errors, scatter_db, float(explained)

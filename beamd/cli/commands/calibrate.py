@@ -1,0 +1,88 @@
+"""`beamd calibrate`."""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from beamd.analysis.mounting import Calibration
+    from beamd.site.model import Site
+
+EXIT_CANNOT_TELL = 3
+_ADVICE = {
+    "azimuth_deg": "record for longer, with a terminal that walks to and fro across the array's view",
+    "elevation_deg": "record for longer, with a terminal that walks toward the array and away, in its sight",
+    "roll_deg": "use places far to both sides of the boresight",
+    "lag_s": "it takes a terminal that walks to and fro, with timed levels",
+}
+
+
+@click.command("calibrate")
+@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
+@click.argument("data", type=click.Path(path_type=Path))
+@click.option("--log", "log_file", type=click.Path(path_type=Path), help="The fixes during a timed sweep.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+def command(site_file: Path, data: Path, log_file: Path | None, as_json: bool) -> None:
+    """Estimate how the array is really turned, and the feed's lag.
+
+    DATA is a recording with link reports, made with this SITE, or the table of a measured beam sweep.
+    """
+    from beamd.analysis.mounting import calibrate
+    from beamd.analysis.mounting_data import from_recording, from_sweep
+    from beamd.cli.progress import progress_bar
+    from beamd.feeds.log import Log
+    from beamd.feeds.recording import is_recording
+    from beamd.site.model import load_site
+    from beamd.tracking.build import site_tracer
+
+    site = load_site(site_file)
+    if log_file and is_recording(data):
+        raise click.UsageError("--log goes with a sweep; a recording holds its own fixes")
+    with progress_bar() as progress:
+        tracer = site_tracer(site, progress=progress)
+        progress("Calibrating", 0.0)
+        if is_recording(data):
+            with Log(data) as recording:
+                soundings = from_recording(site, tracer, recording)
+        else:
+            with Log(log_file) if log_file else contextlib.nullcontext() as log:
+                soundings = from_sweep(site, data, log)
+        progress("Calibrating", 0.5)
+        result = calibrate(site, tracer, soundings)
+    click.echo(_as_json(result) if as_json else _as_text(site, result))
+    if not any(estimate.known for estimate in result.estimates.values()):
+        raise SystemExit(EXIT_CANNOT_TELL)
+
+
+def _as_json(result: "Calibration") -> str:
+    estimates = {
+        name: {"value": round(estimate.value, 4), "margin": round(estimate.margin, 4)}
+        if estimate.known
+        else None
+        for name, estimate in result.estimates.items()
+    }
+    figures = {
+        "soundings": result.soundings,
+        "scatter_db": round(result.scatter_db, 2),
+        "doubt": result.doubt,
+    }
+    return json.dumps({"version": 1, **estimates, **figures})
+
+
+def _as_text(site: "Site", result: "Calibration") -> str:
+    if result.doubt:
+        return f"The data cannot tell: {result.doubt}."
+    lines = [f"From {result.soundings} levels, {result.scatter_db:.1f} dB about the fit. Margins are 95 %."]
+    for name, estimate in result.estimates.items():
+        section, digits = ("[[feeds]]", 3) if name == "lag_s" else ("[array]", 2)
+        if not estimate.known:
+            lines.append(f"{section:10}{name}: the data cannot tell; {_ADVICE[name]}")
+            continue
+        line = f"{section:10}{name} = {estimate.value:.{digits}f}  ± {estimate.margin:.{digits}f}"
+        if name != "lag_s":
+            line += f"  ({estimate.value - getattr(site.array, name):+.2f} from the site file)"
+        lines.append(line)
+    return "\n".join(lines)
