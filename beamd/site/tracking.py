@@ -21,5 +21,5 @@ class TrackingSettings(Settings):
     carriers: dict[str, str] = Field(default_factory=dict)  # terminal id: person id
     floor_m: float = Field(default=0.0, ge=-1e6, le=1e6)  # the height that people stand on
     release_after_s: float = Field(default=5.0, gt=0, le=1e6)
-    max_terminals: int = Field(default=1024, ge=1, le=16384)
+    max_terminals: int = Field(default=2048, ge=1, le=16384)
     max_people: int = Field(default=1024, ge=0, le=16384)

@@ -1,0 +1,128 @@
+"""Which of a terminal's stored beams to use, going by the driver's reports.
+
+Reports name a beam by its index and may come late. So an index keeps its path for as long as it
+can, and once it is given another, reports on it are set aside until the old ones must have arrived.
+"""
+
+import math
+from typing import NamedTuple
+
+from beamd.tracking.fade import FadeDetector
+
+FADE, FAILED, CLEARED, RETRY = "fade", "fallback faded", "path cleared", "trying the path again"
+
+_FIRST_HOLD_S, _LONGEST_HOLD_S = 0.8, 3.2  # on a fallback, before the serving beam is tried again
+_FIRST_DELAY_S, _LONGEST_DELAY_S = 0.1, 1.0  # of reports
+_TRUST_S = 0.5  # in a report on a beam that has been left
+_MARGIN_DB = 2.0
+_DEEPENING_DB = 10.0  # a fade that has just begun is expected to go this much deeper
+_RISE_DB = 2.0
+_DEAD_DB, _DEAD_SHORTFALL_DB = 0.0, 15.0  # a first report this low, and this far short, is a fade
+
+
+class Prediction(NamedTuple):
+    """The SNR that the model expects of each stored beam."""
+
+    expected_db: list[float]
+    apart_db: list[float]  # with the serving path cut
+    shaded: bool  # by somebody we know of, so the serving beam's figure is uncertain
+
+
+class Link:
+    __slots__ = (
+        "_delay_s", "_detector", "_hold_s", "_lowest_db", "_seen", "_selected_s", "_settled_s", "_switched_s",
+        "active", "reported_db", "retry_s",
+    )  # fmt: skip
+
+    def __init__(self, fade_db: float) -> None:
+        self.active = 0
+        self.reported_db: float | None = None
+        self.retry_s = math.inf
+        self._detector = FadeDetector(fade_db)
+        self._hold_s, self._delay_s = _FIRST_HOLD_S, _FIRST_DELAY_S
+        self._lowest_db, self._selected_s, self._switched_s = math.inf, math.inf, -math.inf
+        self._seen: dict[int, tuple[float, float]] = {}  # index: its last report, and when
+        self._settled_s: dict[int, float] = {}  # index: when reports on it can be believed again
+
+    def resent(self, count: int, turned: int, now_s: float) -> None:
+        """New beams were stored; bit i of `turned` says that index i now means another path."""
+        for beam in range(count if turned else 0):
+            if turned >> beam & 1:
+                self._settled_s[beam] = now_s + 1.5 * self._delay_s
+                self._seen.pop(beam, None)
+        if self.active and (self.active >= count or turned & (1 | 1 << self.active)):
+            self._select(0, now_s)
+
+    def unsettled(self, beam: int, now_s: float) -> bool:
+        return now_s < self._settled_s.get(beam, -math.inf)
+
+    def report(self, beam: int, snr_db: float, prediction: Prediction, now_s: float) -> str | None:
+        """Take in a report. If that changes `active`, returns the reason."""
+        self._seen[beam] = snr_db, now_s
+        if beam == self.active:
+            self.reported_db = snr_db
+            if now_s >= self._selected_s:  # the first report after a switch shows how late reports are
+                delay_s = min(now_s - self._selected_s, _LONGEST_DELAY_S)
+                self._delay_s, self._selected_s = max(delay_s, (self._delay_s + delay_s) / 2), math.inf
+        if beam == 0:
+            return self._judge_serving(snr_db, prediction, now_s)
+        return self._judge_fallback(snr_db, prediction, now_s) if beam == self.active else None
+
+    def retry(self, now_s: float) -> str:
+        """Go back to the serving beam to see; each time that is needed, the next wait is longer."""
+        self._hold_s = min(2 * self._hold_s, _LONGEST_HOLD_S)
+        self._select(0, now_s)
+        return RETRY
+
+    def _judge_serving(self, snr_db: float, prediction: Prediction, now_s: float) -> str | None:
+        detector, level_db = self._detector, snr_db - prediction.expected_db[0]
+        dead = not detector.trained and snr_db < _DEAD_DB and level_db < -_DEAD_SHORTFALL_DB
+        faded = dead or detector.faded(level_db)
+        if not prediction.shaded and not dead:
+            detector.learn(level_db, now_s)
+        if self.active:  # a late report, or a driver that measures every beam
+            if faded or level_db < detector.normal_db - detector.threshold_db / 3:
+                return None
+            self._select(0, now_s)
+            return CLEARED
+        calm_s = now_s - self._switched_s
+        if not faded:
+            if calm_s > _TRUST_S + self._delay_s:
+                self._hold_s = _FIRST_HOLD_S
+            return None
+        fresh = calm_s > _TRUST_S + self._delay_s
+        return FADE if self._leave(snr_db - fresh * _DEEPENING_DB, prediction, now_s) else None
+
+    def _judge_fallback(self, snr_db: float, prediction: Prediction, now_s: float) -> str | None:
+        level_db = snr_db - prediction.apart_db[self.active]
+        if self._detector.normal_db - level_db >= self._detector.threshold_db:
+            return FAILED if self._leave(snr_db, prediction, now_s) else None
+        # The fallback keeps a small lobe on the serving path, so its level rises when that clears.
+        self._lowest_db = min(self._lowest_db, level_db)
+        contrast_db = prediction.expected_db[self.active] - prediction.apart_db[self.active]
+        if contrast_db > _RISE_DB and level_db - self._lowest_db > max(_RISE_DB, contrast_db / 2):
+            self._select(0, now_s)
+            return CLEARED
+        return None
+
+    def _leave(self, snr_db: float, prediction: Prediction, now_s: float) -> bool:
+        """Switch to the first untried fallback that should do better, or else to the best beam seen."""
+        tried = {
+            beam: seen_db
+            for beam, (seen_db, seen_s) in self._seen.items()
+            if now_s - seen_s < _TRUST_S + 2 * self._delay_s and beam < len(prediction.apart_db)
+        }
+        for beam, apart_db in enumerate(prediction.apart_db):
+            if beam and beam not in tried and apart_db + self._detector.normal_db > snr_db + _MARGIN_DB:
+                self._select(beam, now_s)
+                return True
+        best = max(tried, key=tried.__getitem__)
+        if tried[best] > tried[self.active] + _MARGIN_DB:
+            self._select(best, now_s)
+            return True
+        return False
+
+    def _select(self, beam: int, now_s: float) -> None:
+        self.active, self.reported_db, self._lowest_db = beam, None, math.inf
+        self._selected_s = self._switched_s = now_s
+        self.retry_s = now_s + self._hold_s + self._delay_s if beam else math.inf

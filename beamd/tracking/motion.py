@@ -1,0 +1,254 @@
+"""Where a terminal or a person is: an interacting-multiple-model Kalman filter.
+
+Three models run side by side (still, steady and turning), once for the floor plan and once for the
+height. The two horizontal axes share one covariance, so they travel together as a complex number.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beamd.jit import inner_kernel, kernel
+from beamd.units import Record, Records, Vector
+
+PLAN, HEIGHT, _SCRATCH = range(3)
+STILL, STEADY, TURNING = range(3)
+ACCEPTED, DOUBTED, RESTARTED = range(3)
+
+# By [PLAN or HEIGHT][model]. The agility is the density of white acceleration, in m²/s³.
+_AGILITY = np.array([[0.0, 0.02, 1.0], [0.0, 0.003, 0.3]])
+_PRIOR = np.array([[0.4, 0.4, 0.2], [0.9, 0.07, 0.03]])
+_SWITCHES_PER_S = np.array(  # [group][from][to]
+    [
+        [[0.0, 0.02, 0.15], [0.05, 0.0, 0.4], [0.2, 1.0, 0.0]],
+        [[0.0, 0.01, 0.01], [0.5, 0.0, 0.1], [0.5, 0.5, 0.0]],
+    ]
+)
+_FIRST_SPEED_M_S = (1.0, 0.3)
+_CREEP_M2_S = 2e-4  # even a still thing may shift
+
+FIRST_SIGMA_M, MIN_SIGMA_M, MAX_SIGMA_M = 0.1, 0.01, 1.5
+_SLOW_ERROR = 0.4  # of a fix's variance again: multipath bias, which no filter averages out
+_GATE = 22.0  # χ² with three degrees of freedom that one good fix in 15,000 exceeds
+_COAST_S = 0.6  # past the next fix, the time constant with which an assumed velocity dies away
+_STRAY_M_S = 0.15  # how fast doubt grows once fixes stop
+
+MODEL = np.dtype(
+    [("position", "c16"), ("velocity", "c16"), ("pp", "f8"), ("pv", "f8"), ("vv", "f8"), ("weight", "f8")]
+)
+TRACK = np.dtype(
+    [
+        ("models", MODEL, (3, 3)),
+        ("time_s", "f8"),  # that the models describe
+        ("heard_s", "f8"),  # when the last fix arrived
+        ("interval_s", "f8"),  # between fixes
+        ("lag_s", "f8"),
+        ("fixes", "i8"),  # accepted since the last restart
+        ("doubted", "i8"),  # in a row
+        ("noise", "f8", 2),  # variance of a fix, for the plan and the height
+        ("noise_samples", "i8"),
+        ("recent", "c16", (2, 2)),  # the last two fixes, newest first, as plan and height
+        ("recent_s", "f8", 2),
+        ("phase", "i8"),  # where a person starts in the table of samples
+    ]
+)
+
+
+class Estimate(NamedTuple):
+    plan_m: complex
+    height_m: float
+    velocity_m_s: complex
+    climb_m_s: float
+    sigma_m: float
+    height_sigma_m: float
+
+
+@inner_kernel
+def _square(value: complex) -> float:
+    return value.real**2 + value.imag**2
+
+
+@inner_kernel
+def _restart(track: Record) -> None:
+    """Forget all but the latest fix and the noise."""
+    for group in range(2):
+        for index in range(3):
+            model = track.models[group, index]
+            model.position, model.velocity, model.weight = track.recent[0, group], 0j, _PRIOR[group, index]
+            model.pp, model.pv, model.vv = track.noise[group], 0.0, _FIRST_SPEED_M_S[group] ** 2
+    track.time_s, track.fixes, track.doubted = track.recent_s[0], 1, 0
+
+
+@inner_kernel
+def _mix(models: Records, mixed: Records, group: int, step_s: float) -> None:
+    """Start each model from all three, by the chance of a switch within the step."""
+    step_s = min(step_s, 0.6)  # keeps the chance of staying positive
+    for to in range(3):
+        weight, position, velocity, pp, pv, vv = 0.0, 0j, 0j, 0.0, 0.0, 0.0
+        for origin in range(3):
+            model, rates = models[origin], _SWITCHES_PER_S[group, origin]
+            chance = 1 - step_s * (rates[0] + rates[1] + rates[2]) if origin == to else step_s * rates[to]
+            share, offset = chance * model.weight, model.position - models[to].position
+            weight += share
+            position += share * offset
+            velocity += share * model.velocity
+            pp += share * (model.pp + _square(offset) / (2 - group))
+            pv += share * (model.pv + (offset * model.velocity.conjugate()).real / (2 - group))
+            vv += share * (model.vv + _square(model.velocity) / (2 - group))
+        position, velocity, out = position * (1 / weight), velocity * (1 / weight), mixed[to]
+        out.weight, out.position, out.velocity = weight, models[to].position + position, velocity
+        out.pp = pp / weight - _square(position) / (2 - group)
+        out.pv = pv / weight - (position * velocity.conjugate()).real / (2 - group)
+        out.vv = vv / weight - _square(velocity) / (2 - group)
+    mixed[STILL].velocity, mixed[STILL].pv, mixed[STILL].vv = 0j, 0.0, 0.0
+
+
+@inner_kernel
+def _spread(model: Record, agility: float, step_s: float) -> float:
+    """The variance of a model's position after a step."""
+    return model.pp + step_s * (2 * model.pv + step_s * (model.vv + step_s * agility / 3) + _CREEP_M2_S)
+
+
+@inner_kernel
+def _correct(track: Record, group: int, step_s: float, noise: float) -> None:
+    """One Kalman step of every model to the latest fix, weighed by how well each foresaw it."""
+    models, mixed = track.models[group], track.models[_SCRATCH]
+    _mix(models, mixed, group, step_s)
+    total = 0.0
+    for index in range(3):
+        model, prior, agility = models[index], mixed[index], _AGILITY[group, index]
+        pp, pv = _spread(prior, agility, step_s), prior.pv + step_s * (prior.vv + step_s * agility / 2)
+        innovation, variance = track.recent[0, group] - prior.position - prior.velocity * step_s, pp + noise
+        model.position = prior.position + prior.velocity * step_s + pp / variance * innovation
+        model.velocity = prior.velocity + pv / variance * innovation
+        model.pp, model.pv = pp * noise / variance, pv * noise / variance
+        model.vv = prior.vv + agility * step_s - pv * pv / variance
+        # Errors are partly the same from fix to fix, so each counts as less than a whole witness.
+        doubt = variance + _SLOW_ERROR * noise
+        likelihood = math.exp(-_square(innovation) / (2 * doubt)) / (
+            doubt if group == PLAN else math.sqrt(doubt)
+        )
+        model.weight = prior.weight * likelihood + 1e-100
+        total += model.weight
+    for index in range(3):
+        models[index].weight = max(models[index].weight / total, 1e-9)
+
+
+@inner_kernel
+def _learn_noise(track: Record, group: int, fix: complex, step_s: float) -> None:
+    """Compare a fix with the line through the two before it, which needs no trust in the filter."""
+    ratio = step_s / (track.recent_s[0] - track.recent_s[1])
+    innovation = fix - (1 + ratio) * track.recent[0, group] + ratio * track.recent[1, group]
+    expected = (
+        track.noise[group] * (1 + (1 + ratio) ** 2 + ratio**2) + 0.1 * _AGILITY[group, TURNING] * step_s**3
+    )
+    surprise = min(_square(innovation) / (2 - group) / expected - 1, 4.0)  # an outlier counts for little
+    gain = max(2 / (track.noise_samples + 4), 0.03)
+    track.noise[group] = min(max(track.noise[group] * math.exp(gain * surprise), MIN_SIGMA_M**2), 100.0)
+
+
+@kernel
+def observe(
+    tracks: Records,
+    index: int,
+    position_m: Vector,
+    measured_s: float,
+    lag_s: float,
+    now_s: float,
+    sigma_m: float,
+) -> int:
+    """Take in a fix. A sigma of zero means that the feed gives none."""
+    track, time_s = tracks[index], measured_s - lag_s
+    track.heard_s, track.lag_s = now_s, lag_s
+    plan, height = complex(position_m[0], position_m[1]), complex(position_m[2])
+    known, gap_s = track.fixes > 0, time_s - track.recent_s[0]
+    if not known:
+        track.noise[PLAN] = track.noise[HEIGHT] = (sigma_m if sigma_m > 0 else FIRST_SIGMA_M) ** 2
+        track.interval_s = 0.1
+    else:
+        if gap_s < 0.05 * track.interval_s:  # a clump: these were measured apart, and held up together
+            gap_s = 0.5 * track.interval_s
+            track.time_s += time_s - gap_s - track.recent_s[0]
+            track.recent_s[1] += time_s - gap_s - track.recent_s[0]
+            track.recent_s[0] = time_s - gap_s
+        if track.noise_samples and 0.2 < gap_s / (track.recent_s[0] - track.recent_s[1]) < 5:
+            _learn_noise(track, PLAN, plan, gap_s)
+            _learn_noise(track, HEIGHT, height, gap_s)
+        track.noise_samples += 1
+        usual_s = min(gap_s, 3 * track.interval_s) if track.noise_samples > 3 else gap_s
+        track.interval_s += (max(usual_s, 1e-3) - track.interval_s) / min(track.noise_samples, 10)
+    moved = _square(plan - track.recent[0, PLAN]) + _square(height - track.recent[0, HEIGHT])
+    for group in range(2):
+        track.recent[1, group] = track.recent[0, group]
+    track.recent_s[1], track.recent_s[0] = track.recent_s[0], time_s
+    track.recent[0, PLAN], track.recent[0, HEIGHT] = plan, height
+
+    # Feeds often claim more than they deliver, so a stated accuracy only ever adds doubt.
+    noises = (max(track.noise[PLAN], sigma_m**2), max(track.noise[HEIGHT], sigma_m**2))
+    step_s, misfit = time_s - track.time_s, 0.0
+    for group in range(2):
+        model = track.models[group, TURNING]
+        innovation = track.recent[0, group] - model.position - model.velocity * step_s
+        misfit += _square(innovation) / (
+            _spread(model, _AGILITY[group, TURNING], step_s) + 1.2 * noises[group]
+        )
+    if known and misfit < _GATE and gap_s < 2 + 3 * track.interval_s:
+        _correct(track, PLAN, step_s, noises[PLAN])
+        _correct(track, HEIGHT, step_s, noises[HEIGHT])
+        track.time_s, track.fixes, track.doubted = time_s, track.fixes + 1, 0
+        return ACCEPTED
+    # One stray fix is an outlier. Two that agree, or three of any kind, are a jump.
+    confirmed = track.doubted == 1 and moved < _GATE * noises[PLAN] + (3 * gap_s) ** 2
+    if track.fixes < 3 or confirmed or track.doubted >= 2 or gap_s > max(0.5, 3 * track.interval_s):
+        if track.doubted >= 2:  # or else the feed has become noisier
+            track.noise[PLAN], track.noise[HEIGHT] = (
+                min(3 * noises[PLAN], 100.0),
+                min(3 * noises[HEIGHT], 100.0),
+            )
+        _restart(track)
+        return RESTARTED
+    track.doubted += 1
+    return DOUBTED
+
+
+@inner_kernel
+def _predict(track: Record, group: int, step_s: float, stray_m: float) -> tuple[complex, complex, float]:
+    models, origin = track.models[group], track.models[group, STILL].position
+    position, velocity, variance = 0j, 0j, 0.0
+    for index in range(3):
+        model = models[index]
+        offset = model.position - origin + model.velocity * step_s
+        position += model.weight * offset
+        velocity += model.weight * model.velocity
+        variance += model.weight * (
+            _spread(model, _AGILITY[group, index], step_s) + _square(offset) / (2 - group)
+        )
+    variance += _SLOW_ERROR * track.noise[group] + stray_m**2 - _square(position) / (2 - group)
+    return origin + position, velocity, min(math.sqrt(max(variance, 0.0)), MAX_SIGMA_M)
+
+
+@kernel
+def estimate(track: Record, now_s: float, ahead_s: float) -> Estimate:
+    """The mean and spread of all models, some time after the present."""
+    if track.doubted and now_s - track.heard_s > max(2.5 * track.interval_s, 0.25):
+        # Nothing has contradicted the stray fix, so it was a jump.
+        sigma_m = min(math.sqrt(track.noise[PLAN]) + _STRAY_M_S * (now_s - track.heard_s), MAX_SIGMA_M)
+        return Estimate(
+            track.recent[0, PLAN],
+            track.recent[0, HEIGHT].real,
+            0j,
+            0.0,
+            sigma_m,
+            math.sqrt(track.noise[HEIGHT]),
+        )
+    step_s, pace = max(now_s + ahead_s - track.time_s, 0.0), 1.0
+    overdue_s = max(step_s - track.lag_s - max(track.interval_s, _COAST_S), 0.0)
+    if overdue_s > 0:
+        pace = math.exp(-overdue_s / _COAST_S)
+        step_s += _COAST_S * (1 - pace) - overdue_s
+    if track.fixes < 2:  # one fix says nothing of motion
+        step_s = 0.0
+    plan, velocity, sigma_m = _predict(track, PLAN, step_s, _STRAY_M_S * overdue_s)
+    height, climb, height_sigma_m = _predict(track, HEIGHT, step_s, 0.0)
+    return Estimate(plan, height.real, velocity * pace, climb.real * pace, sigma_m, height_sigma_m)

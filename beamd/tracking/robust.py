@@ -1,0 +1,87 @@
+"""The default strategy: weights that maximise the expected logarithm of the gain.
+
+Each sample is one place where the terminal and the people might be, and its strongest paths are rows
+h of a matrix. Its gain is g = Σ p·|h·w|², and the gradient of Σ log g is Σ p·(h·w)·h*/g. Stepping
+along that widens the beam when the position is unsure, and grows a lobe on a second path when the
+first may be cut.
+"""
+
+import math
+
+from beamd.antenna.steering import Manifold, Split, add, assign, field, normalise, power, steer
+from beamd.jit import inner_kernel, kernel
+from beamd.tracking.routes import departure
+from beamd.tracking.workspace import ROWS_PER_SAMPLE, SAMPLES
+from beamd.units import Records
+
+_STEPS = 8
+_WEAKEST_ROW = 0.05  # of a sample's strongest
+_HOPELESS = 0.003  # of a sample's best gain: below this it is an outage, however deep
+_UNLIKELY = 1e-4  # of the mean best gain: a sample this weak probably lies inside a wall
+
+
+@inner_kernel
+def draw_rows(array: Manifold, routes: Records, samples: Records, rows: Records, matched: Split) -> int:
+    """Steer a row to each of every sample's strongest routes, and count the rows."""
+    count, mean = 0, 0.0
+    for index in range(SAMPLES):
+        sample, used, best = samples[index], 0, 0.0
+        for _ in range(ROWS_PER_SAMPLE):
+            choice, strongest = -1, _WEAKEST_ROW * best
+            for k in range(len(routes)):
+                gain = routes[k].power[sample.probe] * routes[k].passed[index] * routes[k].array_gain
+                if gain > strongest and not used >> k & 1:
+                    choice, strongest = k, gain
+            if choice < 0:
+                break
+            used, best = used | 1 << choice, max(best, strongest)
+            x, y, z = departure(routes[choice], sample.shift_m, sample.lift_m)
+            steer(array, x, y, z, matched[count])
+            rows[count].sample, rows[count].power = index, strongest / routes[choice].array_gain
+            count += 1
+        sample.floor = _HOPELESS * best
+        mean += best / SAMPLES
+    for sample in samples:
+        sample.floor += _UNLIKELY * mean
+    return count
+
+
+@inner_kernel
+def _radiate(weights: Split, samples: Records, rows: Records, matched: Split) -> None:
+    for sample in samples:
+        sample.gain = sample.floor
+    for index in range(len(rows)):
+        row = rows[index]
+        row.field = field(matched[index], weights)
+        samples[row.sample].gain += row.power * power(row.field)
+
+
+@inner_kernel
+def expected_db(weights: Split, samples: Records, rows: Records, matched: Split) -> float:
+    """The mean gain in decibels, from an arbitrary zero."""
+    _radiate(weights, samples, rows, matched)
+    product = 1.0
+    for sample in samples:
+        product *= sample.gain / sample.floor
+    return 10 * math.log10(product) / SAMPLES
+
+
+@inner_kernel
+def shape(
+    samples: Records, rows: Records, matched: Split, phase_only: bool, weights: Split, step: Split
+) -> None:
+    """Climb from the sum of the beams that each sample would choose."""
+    assign(weights, 0.0, matched[0])
+    for index in range(len(rows)):
+        if index == 0 or rows[index].sample != rows[index - 1].sample:
+            add(weights, 1 + 0j, matched[index])
+    normalise(weights, False)
+    for _ in range(_STEPS):
+        _radiate(weights, samples, rows, matched)
+        assign(step, 0.0, weights)
+        for index in range(len(rows)):
+            row = rows[index]
+            add(step, row.field * (row.power / samples[row.sample].gain), matched[index])
+        normalise(step, False)
+        add(weights, 1 + 0j, step)
+        normalise(weights, phase_only)

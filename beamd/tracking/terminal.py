@@ -1,0 +1,70 @@
+"""Everything that is kept for one terminal."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamd.antenna.budget import NO_SIGNAL_DB
+from beamd.site.tracking import TrackingSettings
+from beamd.tracking.clock import FeedClock
+from beamd.tracking.link import Link, Prediction
+from beamd.tracking.snapshot import Switch
+from beamd.tracking.workspace import TERMINAL
+from beamd.units import Weights
+
+Rows = NDArray[np.complex128]
+
+
+class Terminal:
+    __slots__ = (
+        "carrier", "clock", "expires_s", "held", "id", "last_switch", "link", "place", "planned", "review_s",
+        "rows", "state", "switches", "track", "wanted", "weights",
+    )  # fmt: skip
+
+    def __init__(self, name: str, place: int, elements: int, settings: TrackingSettings) -> None:
+        self.id, self.place, self.carrier = name, place, settings.carriers.get(name)
+        self.clock, self.link = FeedClock(), Link(settings.fade_db)
+        self.expires_s = self.review_s = math.inf
+        self.wanted = 1 if settings.strategy == "radial" else 1 + settings.fallbacks  # beams
+        self.switches = 0
+        self.last_switch: Switch | None = None
+        # What the kernels read and write.
+        self.state = np.zeros(1, TERMINAL)
+        self.track = self.state["track"]
+        self.held = np.zeros((self.wanted, 2, elements), np.float32)
+        # The beams as planned, and as sent: they differ by the nulls for other terminals.
+        self.planned: Weights = np.zeros((0, elements), np.complex64)
+        self.weights = self.planned
+        self.rows: Rows = np.zeros((0, elements), complex)
+
+    def due_s(self) -> float:
+        return min(self.review_s, self.expires_s, self.link.retry_s)
+
+    def store(self, weights: Weights, turned: int, reason: str, now_s: float) -> None:
+        """Replace the beams. Bit i of `turned` says that index i now means another path."""
+        if len(self.weights):
+            active = self.link.active
+            self.link.resent(len(weights), turned, now_s)
+            if active != self.link.active or (turned & 1 and not active):
+                self.switched(reason, now_s)
+        self.weights = self.planned = weights
+
+    def switched(self, reason: str, now_s: float) -> None:
+        self.switches += 1
+        self.last_switch = Switch(now_s, reason)
+
+    def prediction(self, budget_db: float) -> Prediction:
+        state, count = self.state[0], len(self.weights)
+        kept = [1.0] * count
+        if self.weights is not self.planned:
+            kept = (np.abs((self.weights * self.planned.conj()).sum(axis=1)) ** 2).tolist()
+        expected, apart = state["expected"].tolist(), state["apart"].tolist()
+
+        def snrs_db(gains: list[float]) -> list[float]:
+            return [
+                max(budget_db + 10 * math.log10(gains[i] * kept[i] + 1e-300), NO_SIGNAL_DB)
+                for i in range(count)
+            ]
+
+        return Prediction(snrs_db(expected), snrs_db(apart), expected[0] < 0.8 * state["clear"])
