@@ -111,7 +111,7 @@ def calibrate(site: Site, tracer: Tracer, soundings: Soundings) -> Calibration:
         ranges_m = np.linalg.norm(
             np.unique(soundings.positions_m(0.0), axis=0) - site.array.position_m, axis=1
         )
-        errors[:3] = np.hypot(errors[:3], np.degrees(SURVEY_ERROR_M / max(np.linalg.norm(ranges_m), 0.01)))
+        errors[:3] = np.hypot(errors[:3], np.degrees(SURVEY_ERROR_M / (np.linalg.norm(ranges_m) + 1e-9)))
 
     doubt = None
     if count < FEWEST_SOUNDINGS or (not soundings.surveyed and model.groups.max() + 1 < FEWEST_STRETCHES):
@@ -167,5 +167,5 @@ def _refine(model: _Model, unknowns: Floats, moving: bool) -> tuple[Floats, Floa
     sandwich = inverse @ (by_group.T @ by_group + np.diag(PRIOR**-2)) @ inverse
     errors = np.sqrt(np.maximum(sandwich.diagonal(), inverse.diagonal()))
     spread_db = np.mean(np.minimum(model.residuals_db(0.0, 2.4 * scatter_db)[0] ** 2, 9 * scatter_db**2))
-    explained = 1 - np.mean(np.minimum(residuals**2, 9 * scatter_db**2)) / max(spread_db, 1e-9)
+    explained = 1 - np.mean(np.minimum(residuals**2, 9 * scatter_db**2)) / (spread_db + 1e-9)
     return unknowns, errors, scatter_db, float(explained)

@@ -48,7 +48,7 @@ async def _send(
     messages: Iterable[Message],
     log: Log,
     speed: float,
-    progress: Callable[[str, float], None],
+    progress: Callable[[str, float], None] | None,
 ) -> int:
     count = 0
     async with connect(mqtt) as client:
@@ -60,6 +60,6 @@ async def _send(
                 event = replace(event, stamp_s=started_unix_s + due_s)
             await client.publish(*encode(event, root))
             count += 1
-            if time_s < log.end_s:
+            if progress and time_s < log.end_s:
                 progress("Publishing", (time_s - log.start_s) / (log.end_s - log.start_s))
     return count

@@ -75,7 +75,8 @@ def replay(given: Arguments) -> None:
     options = LogOptions(given.columns, given.units, given.height, given.time_format, given.encoding)
     with contextlib.ExitStack() as stack:
         with progress_bar() as progress:
-            progress("Reading the log", 0.0)
+            if progress:
+                progress("Reading the log", 0.0)
             log = stack.enter_context(Log(given.log, options))
             truth = stack.enter_context(_open_truth(given.truth, options)) if given.truth else None
         if truth:
@@ -105,10 +106,10 @@ def _simulate(given: Arguments, site: Site, setup: "Setup", log: Log, truth: Log
             return stack.enter_context(open_output(path))
 
         progress = stack.enter_context(progress_bar())
-        progress("Preparing", 0.0)
+        heard = given.feed.relay(log.entries())
         run = Replay(site, setup, scene=scene, progress=progress)
         result = run.run(
-            _with_progress(given.feed.relay(log.entries()), log, progress),
+            _with_progress(heard, log, progress) if progress else heard,
             Truth(truth.entries()) if truth else OwnTruth(log.entries(), own_lag_s),
             (log.start_s, log.end_s),
             [export.sample_writer(output(given.samples), run.names)] if given.samples else [],

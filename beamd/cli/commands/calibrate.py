@@ -43,14 +43,14 @@ def command(site_file: Path, data: Path, log_file: Path | None, as_json: bool) -
         raise click.UsageError("--log goes with a sweep; a recording holds its own fixes")
     with progress_bar() as progress:
         tracer = site_tracer(site, progress=progress)
-        progress("Calibrating", 0.0)
+        if progress:
+            progress("Calibrating", 0.0)
         if is_recording(data):
             with Log(data) as recording:
                 soundings = from_recording(site, tracer, recording)
         else:
             with Log(log_file) if log_file else contextlib.nullcontext() as log:
                 soundings = from_sweep(site, data, log)
-        progress("Calibrating", 0.5)
         result = calibrate(site, tracer, soundings)
     click.echo(_as_json(result) if as_json else _as_text(site, result))
     if not any(estimate.known for estimate in result.estimates.values()):
