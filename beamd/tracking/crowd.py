@@ -2,7 +2,7 @@
 
 import math
 
-from beamd.jit import inner_kernel, kernel
+from beamd.jit import inner_kernel
 from beamd.tracking.blockage import HEADROOM_M, HEIGHT_M, WIDTH_M, locate, screen
 from beamd.tracking.motion import Estimate, estimate
 from beamd.tracking.workspace import ROBUST, SAMPLES, Policy

@@ -3,7 +3,7 @@
 import math
 
 from beamd.antenna.steering import Manifold, Split, add, assign, field, power, steer
-from beamd.jit import inner_kernel, kernel
+from beamd.jit import inner_kernel
 from beamd.tracking.blockage import DEPTH_M, HEIGHT_M, locate, screen
 from beamd.tracking.crowd import REACH_M
 from beamd.tracking.workspace import BLOCKERS, PROPORTIONAL, SINGLE, Policy

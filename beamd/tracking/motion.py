@@ -173,8 +173,8 @@ def observe(
             track.recent_s[1] += time_s - gap_s - track.recent_s[0]
             track.recent_s[0] = time_s - gap_s
         if track.noise_samples and 0.2 < gap_s / (track.recent_s[0] - track.recent_s[1]) < 5:
-            _learn_noise(track, PLAN, plan, gap_s)
-            _learn_noise(track, HEIGHT, height, gap_s)
+            for group in range(2):
+                _learn_noise(track, group, height if group == HEIGHT else plan, gap_s)
         track.noise_samples += 1
         usual_s = min(gap_s, 3 * track.interval_s) if track.noise_samples > 3 else gap_s
         track.interval_s += (max(usual_s, 1e-3) - track.interval_s) / min(track.noise_samples, 10)
@@ -194,8 +194,8 @@ def observe(
             _spread(model, _AGILITY[group, TURNING], step_s) + 1.2 * noises[group]
         )
     if known and misfit < _GATE and gap_s < 2 + 3 * track.interval_s:
-        _correct(track, PLAN, step_s, noises[PLAN])
-        _correct(track, HEIGHT, step_s, noises[HEIGHT])
+        for group in range(2):
+            _correct(track, group, step_s, noises[group])
         track.time_s, track.fixes, track.doubted = time_s, track.fixes + 1, 0
         return ACCEPTED
     # One stray fix is an outlier. Two that agree, or three of any kind, are a jump.
@@ -249,6 +249,6 @@ def estimate(track: Record, now_s: float, ahead_s: float) -> Estimate:
         step_s += _COAST_S * (1 - pace) - overdue_s
     if track.fixes < 2:  # one fix says nothing of motion
         step_s = 0.0
-    plan, velocity, sigma_m = _predict(track, PLAN, step_s, _STRAY_M_S * overdue_s)
-    height, climb, height_sigma_m = _predict(track, HEIGHT, step_s, 0.0)
+    plan, velocity, sigma_m = _predict(track, np.int64(PLAN), step_s, _STRAY_M_S * overdue_s)
+    height, climb, height_sigma_m = _predict(track, np.int64(HEIGHT), step_s, 0.0)
     return Estimate(plan, height.real, velocity * pace, climb.real * pace, sigma_m, height_sigma_m)

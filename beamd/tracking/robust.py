@@ -9,7 +9,7 @@ first may be cut.
 import math
 
 from beamd.antenna.steering import Manifold, Split, add, assign, field, normalise, power, steer
-from beamd.jit import inner_kernel, kernel
+from beamd.jit import inner_kernel
 from beamd.tracking.routes import departure
 from beamd.tracking.workspace import ROWS_PER_SAMPLE, SAMPLES
 from beamd.units import Records

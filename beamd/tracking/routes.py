@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from beamd.jit import inner_kernel, kernel
+from beamd.jit import inner_kernel
 from beamd.tracing.paths import REFLECTION, TRANSMISSION
 from beamd.tracing.solve import find_paths
 from beamd.tracking.blockage import split_legs

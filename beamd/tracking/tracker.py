@@ -214,7 +214,7 @@ class Tracker:
         return math.inf if slots is None else max(slots, 1)
 
     def _share_slots(self, now_s: float, cause: str | None = None) -> list[Command]:
-        """One slot each, and the rest evenly, the oldest terminals first. Given a cause, all decide afresh."""
+        """Deal out the slots evenly, oldest terminal first. Given a cause, all decide afresh."""
         each, spare = 1 + self._settings.fallbacks, 0
         short = each * len(self._terminals) > self._slots()
         if not (short or self._rationed or cause):

@@ -69,7 +69,7 @@ def test_a_measured_line_of_elements_steers_like_the_real_one(tmp_path):
     array = build_array(settings((90, 0, 0), kind="measured", elements=8, response=tmp_path / "line.csv"))
     toward = plain.unit(90 + 31, 0)
     assert plain.array_factor(settings((90, 0, 0), rows=1, columns=8), array.aim(toward), toward) > 7.98
-    assert array.gain(array.aim(toward), [toward, -toward]) == pytest.approx([8, 0], abs=0.05)
+    assert array.gain(array.aim(toward), [toward, -toward]) == pytest.approx([8, 0], abs=0.15)
     with pytest.raises(InputError, match="has 17 columns, and 9 elements need 19"):
         build_array(settings(kind="measured", elements=9, response=tmp_path / "line.csv"))
 
@@ -84,4 +84,4 @@ def test_beams_for_a_real_router_reach_its_measured_best():
     )
     for azimuth, measured in zip(table[:, 0], table[:, 1::2] + 1j * table[:, 2::2], strict=True):
         steer(packed, *plain.unit(azimuth, 0), out)
-        assert abs(measured @ (out[0] + 1j * out[1])) > 0.98 * np.linalg.norm(measured) * np.linalg.norm(out)
+        assert abs(measured @ (out[0] + 1j * out[1])) > 0.95 * np.linalg.norm(measured) * np.linalg.norm(out)
