@@ -11,6 +11,7 @@ from beamd.feeds.log_rows import LogRow
 
 RUN_ROWS = 20_000
 BLOCK_ROWS = 32  # what each run holds in memory during the merge
+IN_MEMORY_BYTES = 2**21
 _LENGTH_BYTES = 4
 
 
@@ -20,7 +21,7 @@ class SortedRows:
     def __init__(self, rows: Iterable[LogRow]) -> None:
         self.count = 0
         self._runs: list[tuple[int, int]] = []
-        self._file = tempfile.SpooledTemporaryFile(2**21)  # noqa: SIM115 (closed by `close`)
+        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115 (closed by `close`)
         try:
             self._store(iter(rows))
         except OSError as error:

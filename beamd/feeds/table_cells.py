@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+LONGEST_CELL = 200  # of a number or a name
 METRES_PER = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
 _UNIT_SPELLINGS = {
     "m": "m metre metres meter meters",
@@ -29,7 +30,7 @@ _UNIT_SPELLINGS = {
 }
 UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d\d)*(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
 _BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]$")
@@ -47,7 +48,7 @@ class Name(NamedTuple):
 
 
 def parse_name(text: str) -> Name:
-    text, unit = unicodedata.normalize("NFKC", text).strip(), None
+    text, unit = unicodedata.normalize("NFKC", text[:LONGEST_CELL]).strip(), None
     if bracketed := _BRACKETED.search(text):
         unit = bracketed[1].strip().casefold()
         text, unit = text[: bracketed.start()], UNITS.get(unit, unit) or None
@@ -67,7 +68,7 @@ def parse_number(cell: str, decimal_mark: str | None) -> float:
                 return value
         except ValueError:
             pass
-    text = _tidied(cell)
+    text = _tidied(cell) if len(cell) <= LONGEST_CELL else ""
     if "." in text and "," in text:
         decimal = max(".,", key=text.rfind)
         whole, _, fraction = text.rpartition(decimal)

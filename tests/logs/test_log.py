@@ -1,0 +1,156 @@
+import random
+import tracemalloc
+
+import pytest
+
+from beamd.errors import InputError, InputWarning
+from beamd.events import Fix
+from beamd.feeds import log_sort
+from beamd.feeds.log import Log, read_log
+from beamd.feeds.log_rows import LogOptions
+from tests.support import shared
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+START_S = 1774543544.25  # 2026-03-26 16:45:44.25 UTC
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encode="utf-8", **options):
+        (path := tmp_path / "log.csv").write_bytes(text.encode(encode))
+        return list(read_log(path, LogOptions(**options)))
+
+    return read
+
+
+def test_the_plain_log(read):
+    assert read("t,id,x,y,z,kind,sigma_m\n0.5,007,1,2,3,,0.1\n0.25,7,4,5,,Person,\n0.75,7,4,5,1\n") == [
+        (0.25, Fix("7", (4, 5, 1), "person", 0.25)),
+        (0.5, Fix("007", (1, 2, 3), "terminal", 0.5, 0.1)),
+        (0.75, Fix("7", (4, 5, 1), "person", 0.75)),
+    ]
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        *("1774543544.25", "1774543544,25", "1774543544250", "1774543544250000", "1774543544250000000"),
+        *("2026-03-26T16:45:44.25Z", "2026-03-26 16:45:44,250", "2026-03-26T18:15:44.2500000+01:30"),
+        *("26.03.2026 16:45:44,25", "26/03/2026 16:45:44.25", "3/26/26 4:45:44.25 PM", "20260326T164544.25"),
+        *(
+            "Mar 26, 2026, 4:45:44.25\u202fpm",
+            "Thu, 26 Mar 2026 11:45:44.25 -0500",
+            "2026/03/26 16:45:44.25 UTC",
+        ),
+    ],
+)
+def test_spellings_of_one_moment(read, stamp):
+    assert read(f"Time;X;Y;Z\n{stamp};1;2;3\n")[0][0] == START_S
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "times_s"),
+    [
+        ("t [ms],x,y,z\n0,1,1,1\n100,1,1,1", {}, [0, 0.1]),
+        ("t,x,y,z\n0,1,1,1\n100,1,1,1", {"time_format": "ms"}, [0, 0.1]),
+        ("t,x,y,z\n23:59:59.5,1,1,1\n00:00:00.5,1,1,1", {}, [86399.5, 86400.5]),
+        ("t,x,y,z\n59:59.5,1,1,1\n00:00.5,1,1,1", {}, [3599.5, 3600.5]),
+        ("t,x,y,z\n46107.6984288194,1,1,1\n46107.6984299769,1,1,1", {}, [START_S, START_S + 0.1]),
+        ("Date,Time,x,y,z\n2026-03-26,16:45:44.25,1,1,1", {}, [START_S]),
+        ("t,x,y,z\n02/01/1970 00:00:01,1,1,1", {"time_format": "dmy"}, [86401]),
+        ("t,x,y,z\n01/02/1970 00:00:01,1,1,1", {"time_format": "mdy"}, [86401]),
+    ],
+)
+def test_times(read, text, options, times_s):
+    assert [time_s for time_s, _ in read(text, **options)] == times_s
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Zeit;Wer;Ost;Nord\n1,5;тег;1250;2500",
+         {"columns": "t=zeit,id=Wer,x=3,y=4", "units": "mm", "height_m": 1}),
+        ("9,1.5,тег,1.25,2.5,1", {"columns": "-,t,id,x,y,z"}),
+        ("1.5,тег,1.25,2.5,1", {}),
+        ("%time [s],Tag ID,field.pose.position.x,field.pose.position.y,field.pose.position.z,"
+         "field.pose.orientation.x,field.pose.orientation.y\n1.5,тег,1.25,2.5,1,0,0", {}),
+        ("t,id,x,y,z\n1.5,тег,1.25,2.5,-7", {"height_m": 1}),
+        ("t,id,x,y,z\n1.5,тег,1.25,2.5,1", {"encode": "cp1251", "encoding": "cp1251"}),
+    ],
+)  # fmt: skip
+def test_options_say_what_the_file_cannot(read, text, options):
+    assert read(text, **options) == [(1.5, Fix("тег", (1.25, 2.5, 1), "terminal", 1.5))]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("x,y,z\n1,2,3", {}, "no time column"),
+        ("t,x,y\n1,2,3", {}, "no z column.*--height"),
+        ("t,lat,lon\n1,2,3", {}, "no x column"),
+        ("1,2,3,4", {}, "no header.*--columns"),
+        ("1,2,3,4", {"columns": "t,id,x,y,z"}, "has 4 columns"),
+        ("1,2,3,4", {"columns": "t,x,x,z"}, "at most once"),
+        ("t,x,y,z\n0,1,1,1\n100,1,1,1", {}, "may not be seconds"),
+        ("t,x,y,z\n01/02/2026 10:00:00,1,1,1", {}, "day or the month first"),
+        ("t,x,y,z\nnoon,1,1,1", {}, "no usable fix.*'noon' is not a time"),
+        ("t,x,y,z\n0,1,1,1", {"encoding": "klingon"}, "not an encoding"),
+    ],
+)
+def test_a_refusal_names_the_cause(read, text, options, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text, **options)
+
+
+def test_bad_rows_are_counted_and_shown(read):
+    text = (
+        't,id,x,y,z,kind\n0,a,NaN,NaN,NaN\n1,a,1,1,1\n2,a,"1,1,1\n?,a,1,1,1\n3,a,1,1,1,cat\n4,a,1,1,1\n5,a,1'
+    )
+    with pytest.warns(InputWarning, match=r"skipped 5 of 7 rows: 3 without a position \(first on line 2"):
+        assert [time_s for time_s, _ in read(text)] == [1, 4]
+
+
+def test_tags_mixed_in_one_track_are_noticed(read):
+    rows = "".join(f"{n / 20},{n % 2},{3 * (n % 2)},1,1\n" for n in range(20))
+    with pytest.warns(InputWarning, match="--columns id=NAME"):
+        read("t,badge,x,y,z\n" + rows)
+
+
+def test_a_shuffled_log_sorts_in_flat_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(log_sort, "RUN_ROWS", 1000)
+    monkeypatch.setattr(log_sort, "IN_MEMORY_BYTES", 1)
+    order = list(range(20_000))
+    random.Random(0).shuffle(order)
+    (path := tmp_path / "log.csv").write_text(
+        "t,id,x,y,z\n" + "".join(f"{n // 2}.5,{n % 2},1,1,1\n" for n in order)
+    )
+    tracemalloc.start()
+    try:
+        in_order = [2 * int(time_s) + int(fix.id) == n for n, (time_s, fix) in enumerate(read_log(path))]
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert len(in_order) == len(order) and all(in_order)
+    assert peak < 75 * len(order)  # the rows themselves would take over 200 bytes each
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "fixes", "first_s", "first_m"),
+    [
+        ("[Log]_uwb_listener1_20260326_164544.csv", {}, 395, 1774554348.261598, (-1.38, 0.01, 1.91)),
+        ("[Log]_optitrack_20260326_164544.csv", {}, 7740, 1774554344.6634333, (-2.7283, 1.9024, 0.9743)),
+        ("V102_groundtruth.csv", {}, 1500, 1403715524.907143168, (0.515356, 1.996773, 0.971104)),
+        ("freiburg1_xyz-groundtruth.txt", {}, 3000, 1305031098.6659, (1.3563, 0.6305, 1.638)),
+        ("exp-1-run-2.csv", {"columns": "t,id,x,y", "height_m": 1.2}, 2180, 0.02, (-0.046, -3.443, 1.2)),
+    ],
+)
+def test_published_logs(name, options, fixes, first_s, first_m):
+    with Log(shared(f"data/logs/{name}"), LogOptions(**options)) as log:
+        time_s, fix = next(log.entries())
+        assert (log.fixes, time_s, fix.position_m) == (fixes, first_s, first_m)
+
+
+def test_the_published_sheet_without_times_is_refused():
+    with pytest.raises(InputError, match="no time column"):
+        Log(shared("data/logs/Positioning_Log_MT.csv"))
