@@ -9,7 +9,10 @@ from typing import Any
 from beamd.feeds.payload import decode_map
 from beamd.service.router import Router
 
+HISTORY = 40
+_HISTORY_PERIOD_S = 0.4
 _INTERACTIONS = {"R": "reflection", "T": "wall", "D": "edge", "S": "scatter"}
+_REROUTES = {"person": "person ahead", "better path": "stronger now"}
 
 
 @dataclass
@@ -18,10 +21,26 @@ class Link:
     beam: int = 0
     snr_db: float | None = None  # measured in the true world, as is the next
     radial_snr_db: float = 0.0
+    # Both SNRs, averaged over each period.
+    history: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=HISTORY))
+    _period: int = -1
+    _samples: int = 0
+
+    def measure(self, time_s: float, snr_db: float, radial_snr_db: float) -> None:
+        self.snr_db, self.radial_snr_db = snr_db, radial_snr_db
+        if (period := int(time_s / _HISTORY_PERIOD_S)) != self._period:
+            self._period, self._samples = period, 0
+            self.history.append((0.0, 0.0))
+        self._samples += 1
+        ours, radial = self.history[-1]
+        self.history[-1] = (
+            ours + (snr_db - ours) / self._samples,
+            radial + (radial_snr_db - radial) / self._samples,
+        )
 
     @property
     def beam_name(self) -> str:
-        return beam_name(self.beam)
+        return _beam_name(self.beam)
 
     @property
     def route(self) -> str:
@@ -41,6 +60,14 @@ class Switched:
     terminal: str
     beam: int
     reason: str
+
+    @property
+    def target(self) -> str:
+        return "new path" if self.reason in _REROUTES and not self.beam else _beam_name(self.beam)
+
+    @property
+    def cause(self) -> str:
+        return _REROUTES.get(self.reason, self.reason)
 
 
 class Spread:
@@ -64,7 +91,7 @@ class Spread:
         )
 
 
-def beam_name(index: int) -> str:
+def _beam_name(index: int) -> str:
     return f"fallback {index}" if index else "serving"
 
 
@@ -105,6 +132,7 @@ class Board:
 
     def _hear_link(self, topic: str, payload: bytes) -> None:
         link, fields = self.links[topic.rpartition("/")[2]], decode_map(payload)
-        link.beam, link.snr_db, link.radial_snr_db = fields["beam"], fields["snr_db"], fields["radial_snr_db"]
+        link.beam = fields["beam"]
+        link.measure(self.elapsed_s, fields["snr_db"], fields["radial_snr_db"])
         self.snr.add(fields["snr_db"])
         self.radial_snr.add(fields["radial_snr_db"])

@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 
-from beamd.demo.board import Board, beam_name
+from beamd.demo.board import Board
 from beamd.demo.show import Show
 
 _POLL_S = 0.1
@@ -20,7 +20,7 @@ async def show_lines(show: Show) -> None:
     for poll in itertools.count(1):
         await asyncio.sleep(_POLL_S)
         for switch in list(board.switches)[max(len(board.switches) - (board.switch_count - shown), 0) :]:
-            change = f"switches to {beam_name(switch.beam)}: {switch.reason}"
+            change = f"switches to {switch.target}: {switch.cause}"
             print(f"{switch.time_s:6.1f} s  {switch.terminal:8} {change}", flush=True)
         shown = board.switch_count
         for name, link in board.links.items():

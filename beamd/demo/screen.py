@@ -10,14 +10,15 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from beamd.demo.board import Board, Link, beam_name
+from beamd.demo.board import HISTORY, Board, Link
 from beamd.demo.plan import Plan
 from beamd.demo.show import Show
 
 _FRAME_S = 0.1
 _COLOURS = ("cyan", "green", "magenta")
-_FULL_BAR_DB = 40.0
-_FADED_DB = 6.0  # radial steering this far behind is marked
+_BLOCKS = "▁▂▃▄▅▆▇"
+_SCALE_DB = (9.0, 33.0)
+_FADED_DB = 4.0  # radial steering this far behind is marked
 _OTHER_ROWS = 11  # of the screen, beside the plan's own
 
 
@@ -52,7 +53,7 @@ def _frame(show: Show, width: int, height: int) -> RenderableType:
         middle = Table.grid(expand=True)
         middle.add_column(width=plan.columns + 2)
         middle.add_column(ratio=1)
-        legend = Text.assemble(("AP", "bold"), " access point  ", ("@", "bold red"), " person")
+        legend = Text.assemble(("@", "bold red"), " person  ", ("?", "bold red"), " with no tag")
         middle.add_row(
             Panel(plan.render(), subtitle=legend, padding=0, border_style="dim"),
             Panel(
@@ -65,6 +66,8 @@ def _frame(show: Show, width: int, height: int) -> RenderableType:
 
 def _plan(show: Show, colours: dict[str, str], rows: int) -> Plan:
     plan = Plan(show.corners_m[0], show.corners_m[1], rows)
+    for (west, south, _), (east, north, _) in show.furniture_m:
+        plan.draw([(west, south), (east, south), (east, north), (west, north), (west, south)], "bright_black")
     ap_m = show.site.array.position_m
     for walker in show.crowd.walkers:
         if link := show.board.links.get(walker.id):
@@ -72,7 +75,7 @@ def _plan(show: Show, colours: dict[str, str], rows: int) -> Plan:
                 plan.draw([ap_m, *link.report["via_m"], walker.position_m], colours[walker.id])
             plan.label(walker.position_m, walker.id[0].upper(), f"bold reverse {colours[walker.id]}")
         else:
-            plan.label(walker.position_m, "@", "bold red")
+            plan.label(walker.position_m, "@" if walker.tagged else "?", "bold red")
     plan.label(ap_m, "AP", "bold")
     return plan
 
@@ -87,42 +90,43 @@ def _switches(board: Board, colours: dict[str, str], rows: int) -> Table:
         table.add_row(
             f"{switch.time_s:.1f}",
             Text(switch.terminal, colours[switch.terminal]),
-            Text(beam_name(switch.beam), "yellow" if switch.beam else ""),
-            Text(switch.reason),
+            Text(switch.target, "yellow" if switch.beam else ""),
+            Text(switch.cause),
         )
     return table
 
 
 def _links(board: Board, colours: dict[str, str], width: int) -> Table:
-    bar = min(max((width - 66) // 2, 0), 30)
+    columns = [("Terminal", 9), ("Beam", 10), ("Path", 13)] + [("  Az   El", 9)] * (width >= 110)
+    span = min(max((width - sum(size + 2 for _, size in columns)) // 2 - 9, 1), HISTORY)
     table = Table(box=box.SIMPLE_HEAD, header_style="bold", padding=(0, 1, 0, 0), border_style="dim")
-    for title, size in (("Terminal", 9), ("Beam", 10), ("Path", 13), ("  Az   El", 9)):
+    for title, size in [*columns, ("SNR, dB", span + 6), ("Radial steering", span + 6)]:
         table.add_column(title, width=size, no_wrap=True)
-    for title in ("SNR, dB", "Radial, dB"):
-        table.add_column(title, width=bar + 6, no_wrap=True)
     for name, link in board.links.items():
         colour = colours[name]
         label = Text.assemble((name[0].upper(), f"bold reverse {colour}"), (f" {name}", colour))
         if link.snr_db is None:
             table.add_row(label, Text("waiting", "dim"))
             continue
-        faded = link.radial_snr_db < link.snr_db - _FADED_DB
-        table.add_row(
+        cells = [
             label,
             Text(link.beam_name, "bold yellow" if link.beam else ""),
-            link.route,
+            Text(link.route),
             _direction(link),
-            _bar(link.snr_db, bar, colour),
-            _bar(link.radial_snr_db, bar, "red" if faded else "dim"),
-        )
+        ]
+        ours, radial = Text(f"{link.snr_db:5.1f} "), Text(f"{link.radial_snr_db:5.1f} ")
+        for snr_db, radial_db in list(link.history)[-span:]:
+            ours.append(_block(snr_db), colour)
+            radial.append(_block(radial_db), "red" if radial_db < snr_db - _FADED_DB else "dim")
+        table.add_row(*cells[: len(columns)], ours, radial)
     return table
 
 
-def _direction(link: Link) -> str:
+def _direction(link: Link) -> Text:
     report = link.report
-    return f"{report['azimuth_deg']:3.0f}° {report['elevation_deg']:3.0f}°" if "azimuth_deg" in report else ""
+    return Text(f"{report['azimuth_deg']:3.0f}° {report['elevation_deg']:3.0f}°" if "via_m" in report else "")
 
 
-def _bar(snr_db: float, width: int, style: str) -> Text:
-    halves = round(2 * width * min(max(snr_db / _FULL_BAR_DB, 0), 1))
-    return Text.assemble(f"{max(snr_db, -99):5.1f} ", ("━" * (halves // 2) + "╸" * (halves % 2), style))
+def _block(snr_db: float) -> str:
+    low_db, high_db = _SCALE_DB
+    return _BLOCKS[min(max(int(len(_BLOCKS) * (snr_db - low_db) / (high_db - low_db)), 0), len(_BLOCKS) - 1)]

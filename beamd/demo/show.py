@@ -2,7 +2,10 @@
 
 import asyncio
 import time
+from collections.abc import Iterator
 from typing import cast
+
+import numpy as np
 
 from beamd.demo import controls
 from beamd.demo.board import Board
@@ -10,6 +13,7 @@ from beamd.demo.stage import Stage
 from beamd.demo.walkers import Crowd
 from beamd.feeds.payload import decode_map
 from beamd.scene.load import site_scene
+from beamd.scene.model import Scene
 from beamd.service.broker import client_options
 from beamd.service.packets import Publication
 from beamd.service.router import Router
@@ -26,7 +30,9 @@ class Show:
     def __init__(self, stage: Stage) -> None:
         self.site = load_named_site(stage.site_path)
         self.page_url = f"http://{self.site.http and self.site.http.listen}/"
-        self.corners_m = cast(list[Vector], site_scene(self.site).bounds_m.tolist())
+        scene = site_scene(self.site)
+        self.corners_m = cast(list[Vector], scene.bounds_m.tolist())
+        self.furniture_m = list(_furniture_m(scene))
         self.crowd = Crowd(*self.corners_m)
         terminals = [walker.id for walker in self.crowd.walkers if walker.kind == "terminal"]
         self.board = Board(terminals, self.site.tracking.strategy)
@@ -86,3 +92,12 @@ class Show:
     def _hear_strategy(self, topic: str, payload: bytes) -> None:
         self.board.strategy = controls.check_strategy(decode_map(payload).get("strategy"))
         self._stage.set_strategy(self.board.strategy)
+
+
+def _furniture_m(scene: Scene) -> Iterator[list[Vector]]:
+    """The lowest and highest corner of each object that stands in the room, and is no part of a wall."""
+    low, high = scene.bounds_m
+    for index in range(len(scene.object_names)):
+        points = scene.triangles_m[scene.object_index == index].reshape(-1, 3)
+        if len(points) and low[2] < points[:, 2].max() < high[2] and np.ptp(points[:, :2], axis=0).all():
+            yield [points.min(axis=0).tolist(), points.max(axis=0).tolist()]

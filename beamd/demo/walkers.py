@@ -31,6 +31,7 @@ class Walker:
     radii_m: tuple[float, float]
     period_s: float
     start_deg: float
+    tagged: bool = True  # if not, the daemon learns of this person only from link reports
 
     def __post_init__(self) -> None:
         self._place_m = self._on_route(0.0)
@@ -62,11 +63,12 @@ class Crowd:
         """The corners of the room. The routes suit the shipped office, and cut a link within seconds."""
         self.error_m = DEFAULT_ERROR_M
         self.walkers = [
-            Walker("laptop", "terminal", (6.6, 3.4, 1.0), (0.1, 0.15), 40.0, 0),
-            Walker("headset", "terminal", (3.6, 2.0, 1.3), (1.3, 0.5), 16.0, 20),
-            Walker("phone", "terminal", (3.9, 4.2, 1.1), (0.9, 0.25), -22.0, 150),
-            Walker("person1", "person", (5.7, 2.95, 1.2), (0.2, 1.55), 10.0, -70),
-            Walker("person2", "person", (2.9, 3.35, 1.2), (1.3, 0.6), -13.0, 200),
+            Walker("laptop", "terminal", (5.2, 4.2, 1.0), (0.05, 0.05), 40.0, 0),
+            Walker("phone", "terminal", (4.6, 1.6, 1.0), (0.1, 0.1), -30.0, 90),
+            Walker("headset", "terminal", (6.2, 2.9, 1.3), (0.7, 0.7), 12.0, 0),
+            Walker("person1", "person", (4.55, 4.05, 1.2), (0.2, 0.6), 14.0, -50),
+            Walker("person2", "person", (3.6, 2.95, 1.2), (1.7, 0.35), -16.0, 200),
+            Walker("untagged", "person", (3.95, 1.8, 1.2), (0.2, 0.55), 16.0, 100, tagged=False),
         ]
         self._low_m, self._high_m = low_m, high_m
 
@@ -95,7 +97,7 @@ class Crowd:
             for turn, walker in enumerate(self.walkers):
                 walker.advance(now_s - last_s)
                 publish(*native.encode(Fix(walker.id, walker.position_m, walker.kind), native.TRUTH_ROOT))
-                if (step - turn) % _STEPS_PER_FIX == 0:
+                if walker.tagged and (step - turn) % _STEPS_PER_FIX == 0:
                     x, y, z = (noise.gauss(axis, self.error_m) for axis in walker.position_m)
                     fix = Fix(walker.id, (x, y, z), walker.kind, time.time(), max(self.error_m, 0.01))
                     publish(*native.encode(fix))

@@ -41,7 +41,7 @@ class Announcer:
         self._said: dict[str, Any] | None = None
         self._breaks = (0, 0)
         self._reported: set[str] = set()
-        self._last_switch = status.switches[-1].number if status.switches else 0
+        self._last_switch = status.switch_count
         self._round_s = 0.0
 
     def listen(self, router: Router) -> None:
@@ -91,13 +91,13 @@ class Announcer:
         if state != self._said:
             self._said = state
             self._session.publish(f"beamd/aps/{self._name}/status", _encode(state), retain=True)
-        if status.switches and status.switches[-1].number > self._last_switch:
+        if status.switch_count > self._last_switch:
             for switch in status.switches:
                 if switch.number > self._last_switch:
                     self._publish(
                         "switches", switch.terminal, {"beam": switch.active, "reason": switch.reason}
                     )
-            self._last_switch = status.switches[-1].number
+            self._last_switch = status.switch_count
 
     def _report(self, terminal: str, valid_s: float) -> None:
         now_s = time.monotonic()

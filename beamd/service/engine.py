@@ -12,11 +12,12 @@ from beamd.service.outbox import Outbox
 from beamd.service.packets import Publication
 from beamd.service.router import Router
 from beamd.service.setup import Setup
-from beamd.service.status import Status, Switch
+from beamd.service.status import Status
 
 _SLICE_S = 0.002  # of deciding, before the sockets get a turn
 _SETTLE_S = 0.15  # after a stall, so that the backlog merges into its newest fixes before any steers
 _MOVE_PERIOD_S = 0.05
+_NEW_PATH = ("person", "better path")  # the tracker's reasons for giving the serving beam another path
 
 
 class Engine:
@@ -163,11 +164,10 @@ class Engine:
     def _submit(self, commands: list[Command], now_s: float) -> None:
         outbox, status = self.outbox, self._status
         for command in commands:
-            if not isinstance(command, Release) and outbox.active.get(command.terminal, 0) != command.active:
-                number = status.switches[-1].number + 1 if status.switches else 1
-                status.switches.append(
-                    Switch(number, now_s, command.terminal, command.active, command.reason)
-                )
+            if not isinstance(command, Release) and (
+                command.reason in _NEW_PATH or command.active != outbox.active.get(command.terminal, 0)
+            ):
+                status.add_switch(now_s, command.terminal, command.active, command.reason)
             outbox.put(command)
         status.terminals = len(outbox.active)
         self.flush()

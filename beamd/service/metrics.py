@@ -43,8 +43,7 @@ class Metrics(Collector):
                 f"beamd_{name}_connections", f"Connections to the {name}.", peer.connections
             )
         yield GaugeMetricFamily("beamd_terminals", "Terminals that have a beam.", status.terminals)
-        switches = status.switches[-1].number if status.switches else 0
-        yield CounterMetricFamily("beamd_switches", "Changes of a terminal's active beam.", switches)
+        yield CounterMetricFamily("beamd_switches", "Changes to another beam or path.", status.switch_count)
         yield CounterMetricFamily("beamd_link_reports", "Link reports from the driver.", status.link_reports)
         yield _counter("commands", "Commands sent.", "type", status.sent, "beams", "select", "release")
         yield _counter("dropped", "Input that was not used.", "reason", status.dropped(), *_DROPS)

@@ -9,9 +9,11 @@ from beamd.protocol import Message
 from beamd.units import Weights
 
 MAX_WINDOW = 64
-_PROMPT_S = 0.02  # answers quicker than this widen the window, and slower ones halve it
+_PROMPT_S = 0.02  # an answer within this of the quickest widens the window, and a later one halves it
+_FARTHEST_S = 0.03  # of round trip that is put down to the network, where a wider window costs nothing
 _ANSWER_TIMEOUT_S = 2.0
 _RETRY_S = 0.25
+_RELEASE_RETRIES = 4  # few, since a driver may refuse to release a terminal that it does not know
 
 
 @dataclass(slots=True)
@@ -22,6 +24,7 @@ class _Terminal:
     known: bool = False  # the driver may hold beams for it
     changed: bool = False
     in_flight: bool = False
+    refusals: int = 0  # since it was released
 
 
 class Outbox:
@@ -34,7 +37,7 @@ class Outbox:
         self._in_flight: dict[int, tuple[str, float]] = {}
         self._retries: dict[str, float] = {}
         self._seq = 0
-        self._window = 1
+        self._window, self._quickest_s = 1, _FARTHEST_S
 
     @property
     def idle(self) -> bool:
@@ -53,7 +56,7 @@ class Outbox:
         elif type(command) is Select:
             terminal.active = self.active[name] = command.active
         else:
-            terminal.weights = None
+            terminal.weights, terminal.refusals = None, 0
             del self.active[name]
             if not terminal.known:
                 self._forget(name)
@@ -82,16 +85,18 @@ class Outbox:
         if seq not in self._in_flight:
             return 0.0
         name, sent_s = self._in_flight.pop(seq)
-        if now_s - sent_s > _PROMPT_S:
+        self._quickest_s = min(self._quickest_s, now_s - sent_s)
+        if now_s - sent_s > self._quickest_s + _PROMPT_S:
             self._window = max(self._window // 2, 1)
         elif self._ready and len(self._in_flight) + 1 >= self._window:
             self._window = min(self._window + 1, MAX_WINDOW)
         terminal = self._terminals[name]
         terminal.in_flight = False
         terminal.stored &= accepted
+        terminal.refusals += not accepted
         if terminal.changed:
             self._ready[name] = terminal
-        elif terminal.weights is None:
+        elif terminal.weights is None and (accepted or terminal.refusals > _RELEASE_RETRIES):
             self._forget(name)
         elif accepted:
             self._retries.pop(name, None)
@@ -103,8 +108,7 @@ class Outbox:
         """Queue the retries that are due. Returns how many commands were given up on."""
         late = [seq for seq, (_, sent_s) in self._in_flight.items() if now_s - sent_s > _ANSWER_TIMEOUT_S]
         for seq in late:
-            name = self._in_flight[seq][0]
-            self._terminals[name].changed = True
+            self._terminals[self._in_flight[seq][0]].changed = True
             self.answer(seq, False, now_s)
         for name in [name for name, due_s in self._retries.items() if due_s <= now_s]:
             del self._retries[name]
@@ -114,7 +118,7 @@ class Outbox:
     def restart(self, driver_is_new: bool) -> None:
         """Queue every terminal's present state, whatever was sent before."""
         self._in_flight.clear()
-        self._window = 1
+        self._window, self._quickest_s = 1, _FARTHEST_S
         for name, terminal in list(self._terminals.items()):
             terminal.stored = terminal.in_flight = False
             terminal.known &= not driver_is_new

@@ -89,7 +89,7 @@ class Latency:
 
 @dataclass(frozen=True, slots=True)
 class Switch:
-    """A change of a terminal's active beam to or from a fallback."""
+    """A terminal changed to another stored beam, or its serving beam to another path."""
 
     number: int  # counts up from 1
     time_s: float  # monotonic
@@ -115,6 +115,7 @@ class Status:
     driver_faults: Drops = field(default_factory=Drops)
     latency: Latency = field(default_factory=Latency)
     switches: deque[Switch] = field(default_factory=lambda: deque(maxlen=256))
+    switch_count: int = 0
     sent: Counter[str] = field(default_factory=Counter)  # commands to the driver, by type
     reloads: Counter[str] = field(default_factory=Counter)  # "applied" and "refused"
     terminals: int = 0  # that have a beam
@@ -126,4 +127,9 @@ class Status:
 
     def dropped(self) -> Counter[str]:
         """All that the service and the tracker have dropped, by reason."""
-        return self.drops.counts + self.tracker.counts
+        counts = self.drops.counts + self.tracker.counts
+        return Counter({reason.replace(" ", "_"): count for reason, count in counts.items()})
+
+    def add_switch(self, time_s: float, terminal: str, active: int, reason: str) -> None:
+        self.switch_count += 1
+        self.switches.append(Switch(self.switch_count, time_s, terminal, active, reason))
