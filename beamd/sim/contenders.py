@@ -1,5 +1,6 @@
 """The ways of choosing a beam that a replay compares."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 
@@ -55,7 +56,7 @@ class Steering(Contender):
         self._site, self._tracer = site, tracer
         self._reports = closed_loop and not recorded
         self._recorded = recorded
-        self._now_s = -np.inf
+        self._now_s = -math.inf
         self._earlier_counts: Counter[str] = Counter()
 
     @property
@@ -63,7 +64,7 @@ class Steering(Contender):
         return self._earlier_counts + self.tracker.counts
 
     def hear(self, time_s: float, entry: Entry) -> None:
-        self.advance(np.nextafter(time_s, -np.inf))
+        self.advance(math.nextafter(time_s, -math.inf))
         if isinstance(entry, Start):
             self._restart(time_s)
         elif isinstance(entry, Tick):
@@ -90,7 +91,7 @@ class Steering(Contender):
         return stored[0][stored[1]] if stored else None
 
     def _restart(self, time_s: float) -> None:
-        if self._now_s > -np.inf:
+        if self._now_s > -math.inf:
             self._obey(time_s, [Release(terminal, "restart") for terminal in self.stored])
             self._earlier_counts = self.dropped
             self.tracker = Tracker(self._site, self._tracer)

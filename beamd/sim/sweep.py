@@ -1,6 +1,6 @@
 """The 802.11ad sector sweep, given the benefit of every doubt.
 
-Its sectors are laid out for the room, it measures them without noise, its choice applies at once,
+Its sectors are placed and shaped for the room, it measures them without noise, its choice applies at once,
 and one sweep by the access point serves every terminal.
 """
 
@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beamd.antenna.array import Array
 from beamd.antenna.quantise import quantise
@@ -23,9 +24,11 @@ SWEEP_FRAME_S, FEEDBACK_S, SBIFS_S, MBIFS_S = 14.909e-6, 18.255e-6, 1e-6, 9e-6
 # A terminal's one-sector answer, then feedback and its acknowledgement.
 ANSWER_S = SWEEP_FRAME_S + 2 * FEEDBACK_S + 3 * MBIFS_S
 
-PLANNED_PLACES = 250
+PLANNED_PLACES = 1500
 PLANNED_HEIGHTS_M = (0.7, 1.8)
-RANK_WEIGHTS = (1.0, 0.3, 0.15, 0.1)  # how much a place's strongest paths count when sectors are chosen
+RANK_WORTH = (1.0, 0.3, 0.15, 0.1)  # of a place's strongest paths
+CANDIDATES, SHAPINGS = 500, 20
+FLOOR = 0.01  # keeps the logarithm of a null finite
 
 
 def sweep_s(sectors: int) -> float:
@@ -33,26 +36,40 @@ def sweep_s(sectors: int) -> float:
 
 
 def plan_sectors(array: Array, tracer: Tracer, bounds_m: Floats, floor_m: float, count: int) -> Weights:
-    """(count, N) beams, each in turn the one that most raises the mean gain in dB over the room's paths."""
-    random = np.random.default_rng(0)
-    low, high = (
-        (*corner[:2], floor_m + up_m) for corner, up_m in zip(bounds_m, PLANNED_HEIGHTS_M, strict=True)
-    )
-    anywhere = random.normal(size=(max(count, 100), 3))
-    directions = [anywhere / np.linalg.norm(anywhere, axis=1, keepdims=True)]
-    worth = [0.01] * len(anywhere)
-    for x, y, z in random.uniform(low, high, (PLANNED_PLACES, 3)).tolist():
-        paths = tracer.trace((x, y, z), top=len(RANK_WEIGHTS), range_db=20)
-        directions.append(paths.departure)
-        worth += RANK_WEIGHTS[: len(paths)]
-    wanted = np.concatenate(directions)
-    candidates = array.aim(wanted)
-    level = np.log(np.abs(candidates @ candidates.conj().T) ** 2 + 0.01)
+    """(count, N) beams, placed and shaped to leave the room's paths as little loss as they can."""
+    directions, worth = _wanted_directions(tracer, bounds_m, floor_m, count)
+    wanted = array.aim(directions)
+    candidates = wanted[:: max(len(wanted) // max(CANDIDATES, count), 1)]
+    level = np.log(np.abs(candidates @ wanted.conj().T) ** 2 + FLOOR)
     reached, chosen = level.min(axis=0), []
-    for _ in range(count):
-        chosen.append(int(np.argmax(np.maximum(level, reached) @ np.array(worth, np.float32))))
+    for _ in range(count):  # Each in turn is the pencil beam that adds most.
+        chosen.append(int(np.argmax(np.maximum(level, reached) @ worth)))
         reached = np.maximum(reached, level[chosen[-1]])
-    return candidates[chosen]
+    sectors = candidates[chosen]
+    for _ in range(SHAPINGS):  # Each is then shaped to the directions that it serves, the weakest first.
+        field = sectors @ wanted.conj().T
+        power = np.abs(field) ** 2
+        slope = (field * worth / (power + FLOOR) ** 1.5 * (power == power.max(axis=0))) @ wanted
+        sectors = quantise(sectors + quantise(slope, None, None), None, None)
+    return sectors
+
+
+def _wanted_directions(
+    tracer: Tracer, bounds_m: Floats, floor_m: float, spare: int
+) -> tuple[Floats, NDArray[np.float32]]:
+    """The departures to places all over the room, with a few at random, and what each is worth."""
+    random = np.random.default_rng(0)
+    anywhere = random.normal(size=(spare, 3))
+    directions, worth = [anywhere / np.linalg.norm(anywhere, axis=1, keepdims=True)], [0.01] * spare
+    low, high = np.column_stack([bounds_m[:, :2], floor_m + np.array(PLANNED_HEIGHTS_M)])
+    places_m = random.uniform(low, high, (PLANNED_PLACES, 3))
+    # The floor near the access point is small but spans wide angles. Without more places, it gets holes.
+    near_m = places_m[::2, :2]
+    near_m += random.random((len(near_m), 1)) * (tracer.ap_m[:2] - near_m)
+    for paths in tracer.trace_many(places_m, len(RANK_WORTH), 25):
+        directions.append(paths.departure)
+        worth += RANK_WORTH[: len(paths)]
+    return np.concatenate(directions), np.array(worth, np.float32)
 
 
 @dataclass(slots=True)

@@ -20,6 +20,7 @@ Complexes = NDArray[np.complex128]
 
 PATHS = 16  # twice what a tracker weighs, so that a beam also meets paths that it did not expect
 RANGE_DB = 45.0  # deep enough to hold what is left when people cut the strong paths
+SQUARINGS = 7  # 128 steps of power iteration, after which about 0.01 dB at most is left to gain
 
 
 class World:
@@ -80,12 +81,15 @@ class Channel:
     @cached_property
     def best_weights(self) -> Complexes:
         """The unit-norm beam that no other beats: the leading eigenvector of Rᴴ·S·R, R being the rows."""
-        rows = self._rows
-        scale = np.abs(rows).max(initial=0.0)
-        if not scale:
-            return np.zeros(rows.shape[1], complex)
-        # With S = L·Lᵀ the problem shrinks from elements to paths. Equal delays make S singular.
-        spread = np.linalg.cholesky(self._coherence + 1e-9 * np.eye(len(rows))).T @ (rows / scale)
-        adjoint = spread.conj().T
-        weights = adjoint @ np.linalg.eigh(spread @ adjoint)[1][:, -1]
-        return weights / np.linalg.norm(weights)
+        # The beam is Rᴴ·a, where a is the leading eigenvector of S·R·Rᴴ: a problem of paths, not elements.
+        adjoint = self._rows.conj().T
+        power = self._coherence @ (self._rows @ adjoint)
+        scale = power.trace().real
+        if not scale > 0:
+            return np.zeros(len(adjoint), complex)
+        power /= scale
+        for _ in range(SQUARINGS):
+            power = power @ power
+        weights = adjoint @ power[:, np.abs(power.diagonal()).argmax()]
+        weights /= np.abs(weights).max()
+        return weights / math.sqrt(np.vdot(weights, weights).real)
