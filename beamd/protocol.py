@@ -17,6 +17,7 @@ _MAX_ITEMS = 4096  # in one list or map; msgpack allocates what a header claims 
 _MAX_BITS = 64
 _WIRE_WEIGHT = np.dtype("<c8")
 _NORM_TOLERANCE = 1e-3
+_PACKER = msgpack.Packer()  # making one costs more than packing a frame
 
 Message = dict[str, Any]
 
@@ -33,7 +34,7 @@ class Welcome:
 
 
 def encode(message: Message) -> bytes:
-    return msgpack.packb(message)
+    return _PACKER.pack(message)
 
 
 def decode(frame: bytes) -> Message:

@@ -12,6 +12,7 @@ MAX_ID_LENGTH = 128
 MAX_COORDINATE_M = 1e7  # admits a room that is surveyed in UTM
 
 _MAX_ITEMS = 16_384  # in one list or map; msgpack allocates what a header claims before it reads the items
+_JSON = json.JSONDecoder()
 _MSGPACK_CONTAINERS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
 # Control characters, surrogates and noncharacters: a broker disconnects a client that puts one in a topic.
 _NOT_TEXT = re.compile(
@@ -38,7 +39,7 @@ def decode(payload: bytes) -> Any:
             value = msgpack.unpackb(payload, max_array_len=_MAX_ITEMS, max_map_len=_MAX_ITEMS)
             too_deep = _is_too_deep(value)
         else:
-            value = json.loads(payload)
+            value = _decode_json(payload)
             too_deep = payload.count(b"{") + payload.count(b"[") > MAX_NESTING and _is_too_deep(value)
     except (RecursionError, msgpack.StackError):
         too_deep = True
@@ -71,6 +72,16 @@ def check_id(name: str) -> str:
     if not name.isprintable() and _NOT_TEXT.search(name):
         raise PayloadError("an id should have no control characters", "bad_id")
     return name
+
+
+def _decode_json(payload: bytes) -> Any:
+    """A bare UTF-8 map skips the search for an encoding and for white space, which is half of the work."""
+    if payload[:2] == b'{"' and payload[-1] == ord("}"):
+        text = payload.decode()
+        value, end = _JSON.raw_decode(text)
+        if end == len(text):
+            return value
+    return json.loads(payload)
 
 
 def _is_too_deep(value: Any) -> bool:

@@ -15,7 +15,9 @@ from beamd.service.setup import Setup
 from beamd.service.status import Status
 
 _SLICE_S = 0.002  # of deciding, before the sockets get a turn
+_BATCH = 16  # waiting fixes whose commands go out together, since waking ZeroMQ costs as much as a decision
 _SETTLE_S = 0.15  # after a stall, so that the backlog merges into its newest fixes before any steers
+_BUSY_TICK_S = 0.05
 _MOVE_PERIOD_S = 0.05
 _NEW_PATH = ("person", "better path")  # the tracker's reasons for giving the serving beam another path
 
@@ -29,7 +31,7 @@ class Engine:
         self._work_handle: asyncio.Handle | None = None
         self._held_handle: asyncio.Handle | None = None
         self._tick_handle: asyncio.Handle | None = None
-        self._tick_s = math.inf
+        self._tick_s, self._ticked_s = math.inf, -math.inf
         self._stopped = False
         self._moves: dict[str, ObjectState] = {}
         self._to_move, self._to_refresh = asyncio.Event(), asyncio.Event()
@@ -52,11 +54,13 @@ class Engine:
             self._inbox.put(fix, now_s)
         if status.objects:
             self._to_refresh.set()
+        self._work_soon()
 
     def stop(self) -> None:
         """Release every terminal, and decide nothing more."""
         self._stopped = True
         self._submit([Release(name, "exit") for name in self.outbox.active], time.monotonic())
+        self.flush()
 
     def receive(self, publications: list[Publication]) -> None:
         now_s = time.monotonic()
@@ -84,6 +88,7 @@ class Engine:
         if isinstance(event, DriverLimits) and not self._stopped:
             self._limits = event
             self._submit(list(self._tracker.current()), now_s)
+        self._schedule_tick()  # the link sends what is ready once it has read
 
     async def move_objects(self) -> None:
         while await self._to_move.wait():
@@ -94,6 +99,7 @@ class Engine:
                     self._status.objects[name] = state
                     self._decide(state, time.monotonic())
                     self._to_refresh.set()
+            self._follow_up()
             await asyncio.sleep(_MOVE_PERIOD_S)
 
     async def refresh_tracer(self) -> None:
@@ -104,7 +110,6 @@ class Engine:
                 await in_thread(self._tracer.refresh)
             except Exception:
                 self._status.drops.crash("refreshing the tracer")
-            self._schedule_tick()
 
     def _use(self, setup: Setup) -> None:
         self._tracker, self._tracer, self._recorder = setup.tracker, setup.tracer, setup.recorder
@@ -123,23 +128,31 @@ class Engine:
         now_s = time.monotonic()
         end_s = now_s + _SLICE_S
         while inbox.waiting:
-            if now_s > end_s:
+            arrivals_s = []
+            for _ in range(_BATCH):
+                if not (entry := inbox.take(now_s)):
+                    break
+                if self._decide(entry[0], time.monotonic()):
+                    arrivals_s.append(entry[1])
+            self.flush()
+            now_s = time.monotonic()
+            for arrived_s in arrivals_s:
+                latency.add(now_s - arrived_s)
+            if now_s > end_s and inbox.waiting:
                 self._work_handle = self._loop.call_soon(self._work)
                 break
-            if entry := inbox.take(now_s):
-                fix, arrived_s = entry
-                commanded = self._decide(fix, now_s)
-                now_s = time.monotonic()
-                if commanded:
-                    latency.add(now_s - arrived_s)
+        self._schedule_tick()
         if inbox.held and self._held_handle is None:
             self._held_handle = self._loop.call_later(inbox.interval_s, self._release_held)
 
     def _release_held(self) -> None:
         self._held_handle = None
         self._inbox.release_held()
+        self._work_soon()
+
+    def _work_soon(self) -> None:
         if self._work_handle is None:
-            self._work()
+            self._work_handle = self._loop.call_soon(self._work)
 
     def _decide(self, event: Event | None, now_s: float) -> bool:
         """Give the tracker an event, or with None the time alone. Returns whether it gave a command."""
@@ -150,16 +163,17 @@ class Engine:
         except Exception:
             commands = []
             self._status.drops.crash(f"tracking {event!r}")
-        # Recorded before the commands go out, because sending reads link reports, which come after this.
         if self._recorder is not None:
             if event is None:
                 self._recorder.tick(now_s)
             else:
                 self._recorder.write(now_s, event)
-        if commands:
-            self._submit(commands, now_s)
-        self._schedule_tick()
+        self._submit(commands, now_s)
         return bool(commands)
+
+    def _follow_up(self) -> None:
+        self.flush()
+        self._schedule_tick()
 
     def _submit(self, commands: list[Command], now_s: float) -> None:
         outbox, status = self.outbox, self._status
@@ -170,10 +184,12 @@ class Engine:
                 status.add_switch(now_s, command.terminal, command.active, command.reason)
             outbox.put(command)
         status.terminals = len(outbox.active)
-        self.flush()
 
     def _schedule_tick(self) -> None:
         due_s = self._tracker.next_tick_s
+        if self._inbox.waiting:
+            # Steering between fixes would only put the waiting fixes further behind.
+            due_s = max(due_s, self._ticked_s + _BUSY_TICK_S)
         if due_s < self._tick_s and not self._stopped:
             if self._tick_handle is not None:
                 self._tick_handle.cancel()
@@ -183,6 +199,6 @@ class Engine:
         self._tick_s, self._tick_handle = math.inf, None
         now_s = time.monotonic()
         if self._tracker.next_tick_s <= now_s:
+            self._ticked_s = now_s
             self._decide(None, now_s)
-        else:
-            self._schedule_tick()
+        self._follow_up()

@@ -61,11 +61,11 @@ class DriverLink:
         self._socket: zmq.Socket[bytes] | None = None
         self._welcome: protocol.Welcome | None = None
         self._silent_beats = 0
-        self._reading = False
+        self._next_read: asyncio.Handle | None = None
 
     def flush(self) -> None:
         """Send what may be sent now."""
-        if self._send_ready() and not self._reading:
+        if self._send_ready():
             self._read()
 
     async def run(self) -> None:
@@ -133,21 +133,23 @@ class DriverLink:
     def _read(self) -> None:
         """ZeroMQ's descriptor signals edges, and a send can swallow one, so this follows every send."""
         socket = self._socket
-        if socket is None:
+        if socket is None or not int(socket.get(_EVENTS)) & _POLLIN:
             return
-        self._reading = True
-        try:
-            for _ in range(_MAX_READS):
-                if not int(socket.get(_EVENTS)) & _POLLIN:
-                    return
-                try:
-                    self._take(protocol.decode(socket.recv(_NOBLOCK)))
-                except ProtocolError as error:
-                    self._status.driver_faults.add("garbage", f"the driver sent garbage: {error}")
-                self._send_ready()
-            self._loop.call_soon(self._read)
-        finally:
-            self._reading = False
+        drained = False
+        for _ in range(_MAX_READS):
+            try:
+                self._take(protocol.decode(socket.recv(_NOBLOCK)))
+            except zmq.Again:
+                drained = True
+                break
+            except ProtocolError as error:
+                self._status.driver_faults.add("garbage", f"the driver sent garbage: {error}")
+        if (self._send_ready() or not drained) and self._next_read is None:
+            self._next_read = self._loop.call_soon(self._read_again)
+
+    def _read_again(self) -> None:
+        self._next_read = None
+        self._read()
 
     def _take(self, message: Message) -> None:
         kind = message["type"]
@@ -180,7 +182,6 @@ class DriverLink:
             self._fail("elements", f"it has {welcome.elements} elements, and the site's array has {elements}")
         elif welcome != self._welcome or not self._peer.up:
             log.info("driver %s is ready", self._endpoint)
-            self._peer.up = False  # nothing is sent before the tracker knows the driver's limits
             self._on_event(welcome.limits)
             self._outbox.restart(self._welcome is not None and welcome.epoch != self._welcome.epoch)
             self._welcome = welcome
