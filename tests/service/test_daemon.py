@@ -1,0 +1,196 @@
+"""`beamd run` with mosquitto and a mock driver: ordinary use, bad input and bad drivers."""
+
+import http.client
+import json
+import time
+
+import msgpack
+import pytest
+
+from benchmarks.rig import fix_packet, publish_packet, publisher
+from tests.processes import wait_for
+from tests.service.geometry import share_toward
+from tests.service.peers import Repeat, weights_of
+
+HERE, THERE = (4.0, 1.5, 1.0), (4.0, 4.5, 1.0)
+
+
+def points_at(driver, terminal, position_m):
+    return terminal in driver.held and share_toward(weights_of(driver.held[terminal]), position_m) > 0.9
+
+
+def rises(daemon, sample, action):
+    before = daemon.metrics()[sample]
+    action()
+    wait_for(lambda: daemon.metrics()[sample] > before, what=sample)
+
+
+def test_a_first_fix_gets_a_beam_and_a_report_and_silence_releases_it(rig):
+    rig.client.publish("beamd/terminals/first/position", msgpack.packb(dict(zip("xyz", HERE, strict=True))))
+    wait_for(lambda: rig.driver.sent_to("first", "release"))
+    assert share_toward(weights_of(rig.driver.sent_to("first")[0]), HERE) > 0.99
+    reports = wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/first"))
+    assert reports[0]["snr_db"] > 10 and reports[0]["azimuth_deg"] == pytest.approx(-21.54, abs=0.1)
+    wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/first")[-1] == {"available": False})
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload", "reason"),
+    [
+        ("terminals/bad/position", b"\xff\xfe", "bad_payload"),
+        ("people/bad/position", b'{"x": NaN, "y": 0, "z": 0}', "bad_payload"),
+        ("terminals/bad/position", b"[" * 50_000, "too_deep"),
+        ("terminals/bad/position", b" " * 300_000, "too_large"),
+        ("terminals/bad/position", b" " * 20_000_000, "too_large"),
+        (f"terminals/{'i' * 5000}/position", b'{"x": 1, "y": 1, "z": 1}', "bad_id"),
+        ("objects/door/state", b'{"open": 2}', "bad_payload"),
+        ("aps/other/terminals/a", b'{"available": true}', "bad_payload"),
+        ("terminals/a/best", b'{"ap": []}', "bad_payload"),
+    ],
+    ids=lambda value: str(len(value)),
+)
+def test_a_bad_message_is_counted_and_others_carry_on(rig, topic, payload, reason):
+    rises(
+        rig.daemon,
+        f'beamd_dropped_total{{reason="{reason}"}}',
+        lambda: rig.client.publish(f"beamd/{topic}", payload),
+    )
+    name = f"after-{len(topic)}-{len(payload)}"
+    rig.client.fix(name, *HERE)
+    wait_for(lambda: rig.driver.sent_to(name))
+    assert not rig.driver.sent_to("bad") and rig.daemon.metrics()["beamd_broker_connections_total"] == 1
+
+
+def test_extreme_positions_do_no_harm(rig):
+    for n, position_m in enumerate([(0.2, 3, 2.4), (1e7, -1e7, 1e7), (0, 0, 0), (-5, 3, 1), (0.2, 3, 0)]):
+        rig.client.fix(f"extreme{n}", *position_m, sigma_m=1000 * (n % 2), t=-1e11)
+    rig.client.fix("sane", *HERE)
+    wait_for(lambda: rig.driver.sent_to("sane"))
+    assert rig.daemon.metrics()['beamd_dropped_total{reason="internal_error"}'] == 0
+
+
+def test_a_hostile_id_stays_text(rig):
+    name = '"} <b>$(reboot) %s {0} \\n\u2028'
+    rig.client.fix(name, *HERE)
+    wait_for(lambda: rig.driver.sent_to(name) and rig.client.heard(f"beamd/aps/ap/terminals/{name}"))
+    assert not any("reboot" in sample for sample in rig.daemon.metrics())
+
+
+def test_of_ten_fixes_in_one_write_the_newest_wins(rig):
+    with publisher(rig.broker) as connection:
+        rig.daemon.freeze()  # mosquitto forwards them one by one, and here they wait together
+        connection.sendall(b"".join(fix_packet("burst", 4, 1.5 + n / 3, 1) for n in range(10)))
+        connection.sendall(publish_packet("beamd/aps/marker", b"1"))
+        wait_for(lambda: rig.client.heard("beamd/aps/marker"))
+        rig.daemon.thaw()
+        wait_for(
+            lambda: any(share_toward(weights_of(each), THERE) > 0.9 for each in rig.driver.sent_to("burst"))
+        )
+    assert len(rig.driver.sent_to("burst")) <= 2
+
+
+def test_a_stalled_driver_gets_no_backlog(rig):
+    with Repeat(lambda: rig.client.fix("a", 4, 3 + (time.monotonic() % 2 - 1), 1), 0.01):
+        wait_for(lambda: "a" in rig.driver.held)
+        rig.driver.awake.clear()
+        time.sleep(0.1)
+        before = rig.daemon.metrics()['beamd_commands_total{type="beams"}']
+        time.sleep(0.6)
+        sent = rig.daemon.metrics()['beamd_commands_total{type="beams"}'] - before
+        rises(rig.daemon, 'beamd_driver_faults_total{fault="slow"}', rig.driver.awake.set)
+    assert sent <= 2 and "the driver is slow" in rig.daemon.log
+
+
+def test_rejected_beams_are_logged_on_one_line_and_sent_again(rig):
+    rig.driver.rejecting = True
+    with Repeat(lambda: rig.client.fix("still", *HERE), 0.2):
+        wait_for(lambda: rig.driver.sent_to("still"))
+        rig.driver.rejecting = False
+        wait_for(lambda: points_at(rig.driver, "still", HERE))
+    assert "rejected a command: 'the array is\\non fire'" in rig.daemon.log
+    assert rig.daemon.metrics()['beamd_driver_faults_total{fault="rejected"}'] >= 1
+
+
+def test_garbage_from_the_driver_is_counted(rig):
+    link = {"type": "link", "terminal": "live", "beam": 0, "snr_db": 1.0}
+    garbage = [b"", b"\xc1", [1], {"type": "ack", "seq": []}, link | {"snr_db": "high"}, link | {"beam": -1}]
+    harmless = [
+        {"type": "future"},
+        {"type": "ack", "seq": 10**12},
+        link | {"beam": 99},
+        link | {"terminal": "?"},
+    ]
+    with Repeat(lambda: rig.client.fix("live", *HERE)):
+        wait_for(lambda: "live" in rig.driver.held)
+        for message in harmless + garbage:
+            rig.driver.send(message)
+        wait_for(lambda: rig.daemon.metrics()['beamd_driver_faults_total{fault="garbage"}'] == len(garbage))
+    assert rig.daemon.log.count("the driver sent garbage") == 1
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "line"),
+    [
+        ("version", 2, "protocol version 2"),
+        ("elements", 16, "it has 16 elements, and the site's array has 144"),
+    ],
+)
+def test_a_mismatched_driver_gets_no_beams_until_it_is_mended(rig, key, value, line):
+    right, name = rig.driver.welcome, f"wrong-{key}"
+    rig.driver.welcome = right | {key: value}
+    rig.daemon.wait_log(line)
+    with Repeat(lambda: rig.client.fix(name, *HERE)):
+        wait_for(lambda: rig.client.heard(f"beamd/aps/ap/terminals/{name}"))
+        assert not rig.driver.sent_to(name) and get(rig, "/healthz")[0] == 503
+        assert rig.daemon.metrics()[f'beamd_driver_faults_total{{fault="{key}"}}'] >= 1
+        rig.driver.welcome = right
+        wait_for(lambda: points_at(rig.driver, name, HERE))
+
+
+def test_a_well_behaved_terminal_keeps_its_beam_under_a_flood(rig):
+    junk = b"".join(
+        fix_packet(f"flood{n}", 3, 3, 1)
+        + fix_packet("fast", 2 + n % 2, 2, 1)
+        + publish_packet(f"beamd/people/{n}/position", b"{")
+        for n in range(2000)
+    )
+    place = list(HERE)
+    lines = rig.daemon.log.count("\n")
+    with Repeat(lambda: rig.client.fix("good", *place)), publisher(rig.broker) as connection:
+        wait_for(lambda: points_at(rig.driver, "good", HERE))
+        with Repeat(lambda: connection.sendall(junk), 0.3):
+            place[:] = THERE
+            wait_for(lambda: points_at(rig.driver, "good", THERE))
+            wait_for(lambda: rig.daemon.metrics()["beamd_terminals"] == 50)
+        assert not rig.driver.sent_to("good", "release")
+    assert rig.daemon.log.count("\n") - lines < 10
+    wait_for(lambda: not rig.driver.held)
+
+
+def get(rig, path, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", rig.daemon.http_port, timeout=30)
+    connection.request("GET", path, headers=headers)
+    with connection.getresponse() as response:
+        answer = response.status, response.read()
+    connection.close()
+    return answer
+
+
+def test_health_and_metrics(rig):
+    wait_for(lambda: get(rig, "/healthz")[0] == 200)
+    assert json.loads(get(rig, "/healthz")[1]) == {"broker": "up", "driver": "up"}
+    assert all(name.startswith("beamd_") for name in rig.daemon.metrics())
+
+
+@pytest.mark.parametrize("path", ["/", "/metrics", "/healthz"])
+def test_a_foreign_host_or_origin_is_refused(rig, path):
+    own = f"localhost:{rig.daemon.http_port}"
+    assert get(rig, path, Host=own, Origin=f"http://{own}")[0] != 403
+    for headers in (
+        {"Host": "other.example"},
+        {"Host": "localhost.other.example"},
+        {"Host": "other.example@localhost"},
+        {"Host": own, "Origin": "http://localhost:1"},
+        {"Origin": "null"},
+    ):
+        assert get(rig, path, **headers)[0] == 403

@@ -1,0 +1,53 @@
+import re
+import signal
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from beamd.demo.controls import Controls
+from tests.processes import Client, Process, wait_for
+from tests.support import BEAMD
+
+
+def running_under(folder):
+    """The command lines that mention a folder."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        try:
+            found += [line for line in [path.read_bytes()] if bytes(folder) in line]
+        except OSError:
+            continue
+    return found
+
+
+def start_demo(tmp_path, *arguments):
+    (scratch := tmp_path / "scratch").mkdir()
+    return Process([*BEAMD, "demo", *arguments], tmp_path / "demo.log", {"TMPDIR": str(scratch)}), scratch
+
+
+def test_the_demo_runs_for_its_duration_in_plain_lines(tmp_path):
+    demo, scratch = start_demo(tmp_path, "--duration", 3)
+    with demo:
+        assert demo.child.wait(280) == 0, demo.log
+    assert re.search(r"laptop .* SNR +\S+ dB, radial +\S+ dB", demo.log) and "Switches in 3 s" in demo.log
+    assert "\x1b" not in demo.log and not running_under(scratch) and not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_the_demo_obeys_a_visitor_and_leaves_nothing_behind(tmp_path, ending):
+    demo, scratch = start_demo(tmp_path)
+    with demo.wait_log("Broker: "):
+        assert len(running_under(scratch)) == 3
+        if ending == signal.SIGINT:
+            broker = SimpleNamespace(port=int(re.search(r"Broker: \S+:(\d+)", demo.log)[1]))
+            with Client(broker, topic := "beamd/people/person2/position") as client:
+                controls = Controls(client.publish)
+                controls.set_error(0)
+                controls.move("person2", 2, 2.5)
+                controls.set_strategy("radial")
+                wait_for(lambda: any((fix["x"], fix["y"]) == (2, 2.5) for fix in client.heard(topic)))
+                wait_for(lambda: " reloaded " in next(scratch.glob("*/daemon.log")).read_text(), 200)
+        demo.child.send_signal(ending)
+        assert demo.child.wait(30) == (0 if ending == signal.SIGINT else -ending)
+    wait_for(lambda: not running_under(scratch) and not list(scratch.iterdir()))
