@@ -46,14 +46,17 @@ class Commander:
             log.exception("the device failed to measure its links")
             return []
 
-    def make_safe(self) -> None:
-        """Release every terminal. One failure must not keep the rest of the array steering."""
+    def make_safe(self) -> bool:
+        """Release every terminal, carrying on past failures. Returns whether all went well."""
         for terminal in list(self._beam_counts):
             self.apply({"type": "release", "seq": 0, "terminal": terminal})
         try:
             self._device.make_safe()
-        except Exception:
-            log.exception("the device could not be made safe")
+        except Exception as error:
+            expected = isinstance(error, DeviceError | OSError)
+            log.error("the array could not be made safe: %s", error, exc_info=not expected)
+            return False
+        return not self._beam_counts
 
     def _apply(self, command: Message) -> None:
         device, terminal = self._device, protocol.read_terminal(command)

@@ -45,7 +45,7 @@ class Device(ABC):
         """Leave the array as it should be with no daemon.
 
         Called at the start, and after every terminal is released: on exit, when the daemon falls
-        silent, and when another daemon takes over.
+        silent, and when another daemon takes over. If it raises, it is called again every second.
         """
 
     def close(self) -> None:  # noqa: B027

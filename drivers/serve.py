@@ -28,6 +28,7 @@ T = TypeVar("T")
 
 _MAX_WAITING = 4096
 _POLL_S = 0.1
+_RETRY_S = 1.0
 _TAKEOVER_S = 0.6  # a daemon that was heard this recently keeps the array
 _STUCK_S = 10.0  # in one call to the device, after which the watchdog is left to bite
 
@@ -56,7 +57,7 @@ async def serve_device(device: Device, settings: DriverSettings) -> None:
         stack.callback(worker.submit, commander.make_safe)
         stack.callback(systemd.notify, "STOPPING=1")
         server = _Server(device, commander, router, worker, settings.silence_s)
-        await server.call(commander.make_safe)
+        await server.make_safe()
         log.info("ready on %s, with %d elements", settings.listen or settings.endpoint, device.elements)
         systemd.notify("READY=1")
         async with asyncio.TaskGroup() as tasks:
@@ -83,18 +84,23 @@ class _Server:
         self._max_wait_s = math.inf
         self._heard_s = 0.0
         self._waiting: deque[tuple[bytes, Message, float]] = deque()
-        self._must_make_safe = False
+        self._make_safe_s = math.inf  # when that is next due
         self._work = asyncio.Event()
         self._busy_since_s = math.inf
 
     def is_alive(self) -> bool:
         return time.monotonic() - self._busy_since_s < _STUCK_S
 
-    async def call(self, function: Callable[..., T], *arguments: object) -> T:
+    async def _call(self, function: Callable[..., T], *arguments: object) -> T:
         self._busy_since_s = time.monotonic()
         result = await asyncio.get_running_loop().run_in_executor(self._worker, function, *arguments)
         self._busy_since_s = math.inf
         return result
+
+    async def make_safe(self) -> None:
+        self._make_safe_s = math.inf
+        if not await self._call(self._commander.make_safe):
+            self._make_safe_s = min(self._make_safe_s, time.monotonic() + _RETRY_S)
 
     async def receive(self) -> None:
         """Answer heartbeats and queue commands, however long the device takes."""
@@ -123,25 +129,26 @@ class _Server:
         measure_s = 0.0
         while True:
             measuring = period_s is not None and self._daemon is not None
-            if self._must_make_safe:
-                self._must_make_safe = False
-                await self.call(self._commander.make_safe)
+            if time.monotonic() >= self._make_safe_s:
+                await self.make_safe()
             elif period_s and measuring and time.monotonic() >= measure_s:
                 started_s = time.monotonic()
-                for report in await self.call(self._commander.measure):
+                for report in await self._call(self._commander.measure):
                     self._send(self._daemon, report)
                 # Commands get at least half of the time, however slow measuring is.
                 measure_s = max(started_s + period_s, 2 * time.monotonic() - started_s)
             elif self._waiting:
                 sender, command, since_s = self._waiting.popleft()
+                self._make_safe_s = math.inf  # a retry now would undo the daemon's work
                 if command["type"] != "release" and time.monotonic() - since_s > self._max_wait_s:
                     self._send(sender, refusal(command, "the command waited too long, and is stale"))
                 else:
-                    self._send(sender, await self.call(self._commander.apply, command))
+                    self._send(sender, await self._call(self._commander.apply, command))
             else:
                 self._work.clear()
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(measure_s - time.monotonic() if measuring else None):
+                    due_s = min(measure_s if measuring else math.inf, self._make_safe_s)
+                    async with asyncio.timeout_at(due_s if due_s < math.inf else None):
                         await self._work.wait()
 
     def _take(self, sender: bytes, message: Message, since_s: float) -> None:
@@ -184,7 +191,7 @@ class _Server:
         """The new epoch makes a daemon that returns send its beams again."""
         self._daemon, self._epoch = None, _new_epoch()
         self._waiting.clear()
-        self._must_make_safe = True
+        self._make_safe_s = 0.0
         self._work.set()
 
     def _send(self, receiver: bytes | None, message: Message) -> None:

@@ -1,5 +1,6 @@
 """From MQTT messages to events: the native topics and a site's feeds."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,6 +13,8 @@ from beamd.site.feeds import FeedSettings
 
 if TYPE_CHECKING:
     from beamd.feeds.vendor import Feed
+
+log = logging.getLogger(__name__)
 
 _Parser = Callable[[str, bytes], Sequence[Fix | ObjectState] | None]
 _MAX_REMEMBERED_TOPICS = 8192
@@ -42,6 +45,7 @@ class Router:
             from beamd.feeds.vendor import Feed
 
             feed = Feed(settings)
+            log.info("%s", feed.describe())
             name = f"{feed.name}-{place}" if feed.name in self.feeds else feed.name
             self.feeds[name] = FeedStatus(counts=feed.counts)
             for topic in feed.topics:

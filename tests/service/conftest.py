@@ -13,7 +13,7 @@ def rig(tmp_path_factory):
     tracking = {"strategy": "radial", "release_after_s": 1.5, "max_terminals": 50}
     with (
         start_broker(folder) as broker,
-        Daemon(folder, broker.url, tracking=tracking) as daemon,
+        Daemon(folder, broker.url, tracking=tracking, feeds=[{"format": "pozyx"}]) as daemon,
         MockDriver(daemon.endpoint) as driver,
         Client(broker, "beamd/aps/#") as client,
     ):

@@ -2,11 +2,14 @@
 
 import http.client
 import json
+import socket
 import time
 
 import msgpack
 import pytest
 
+from beamd.service.broker import connect
+from beamd.site.service import MqttSettings
 from benchmarks.rig import fix_packet, publish_packet, publisher
 from tests.processes import wait_for
 from tests.service.geometry import share_toward
@@ -74,6 +77,31 @@ def test_a_hostile_id_stays_text(rig):
     rig.client.fix(name, *HERE)
     wait_for(lambda: rig.driver.sent_to(name) and rig.client.heard(f"beamd/aps/ap/terminals/{name}"))
     assert not any("reboot" in sample for sample in rig.daemon.metrics())
+
+
+def test_a_vendor_feed_steers_and_its_id_stays_one_topic_level(rig):
+    tag = {"tagId": "a/#+", "success": True, "data": {"coordinates": {"x": 4000, "y": 1500, "z": 1000}}}
+    with Repeat(lambda: rig.client.publish("tags", [tag])):
+        wait_for(lambda: points_at(rig.driver, "a/#+", HERE))
+        wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/a%2F%23%2B"))
+    assert rig.daemon.metrics()['beamd_feed_fixes_total{feed="pozyx"}'] >= 1
+
+
+def test_a_door_moved_into_the_link_lowers_the_predicted_snr(rig):
+    def snr_db():
+        return wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/behind"))[-1].get("snr_db", clear_db)
+
+    with Repeat(lambda: rig.client.fix("behind", *HERE)):
+        clear_db = wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/behind"))[0]["snr_db"]
+        rig.client.publish("beamd/objects/door/state", {"offset_m": [-4.4, 2, 0]})
+        wait_for(lambda: snr_db() < clear_db - 3, 200)
+        rig.client.publish("beamd/objects/door/state", {"open": False})
+        wait_for(lambda: snr_db() > clear_db - 0.5)
+
+
+async def test_clients_never_wait_for_an_acknowledgement(rig):
+    async with connect(MqttSettings(url=rig.broker.url)) as client:
+        assert client._client.socket().getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_of_ten_fixes_in_one_write_the_newest_wins(rig):

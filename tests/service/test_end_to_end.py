@@ -92,6 +92,10 @@ def test_the_emulated_array_serves_an_outside_daemon_with_or_without_a_broker(tm
                 daemon.command("select", "a", active=1)
                 assert daemon.receive("link")["snr_db"] < aimed_db - 10
                 daemon.command("select", "a", active=0)
+                client.publish("beamd/objects/door/state", {"offset_m": [-3.6, 3.85, 0]})
+                wait_for(lambda: daemon.receive("link")["snr_db"] < aimed_db - 3)
+                client.publish("beamd/objects/door/state", {"open": 0})
+                wait_for(lambda: daemon.receive("link")["snr_db"] > aimed_db - 1)
                 with Repeat(lambda: client.fix("a", 4, 1.2, 1, root="beamd/truth")):
                     wait_for(lambda: daemon.receive("link")["snr_db"] < aimed_db - 10)
 

@@ -25,6 +25,7 @@ BEAM = np.full(4, 0.5)
 
 class Notebook(Device):
     elements, slots, phase_bits = 4, 3, 2
+    unreachable = False
 
     def __init__(self):
         self.calls, self.free = [], threading.Event()
@@ -43,7 +44,9 @@ class Notebook(Device):
         self.calls.append(("release", terminal))
 
     def make_safe(self):
-        self.calls.append("safe")
+        self.calls.append("unsafe" if self.unreachable else "safe")
+        if self.unreachable:
+            raise DeviceError("out of reach")
 
     def close(self):
         self.calls.append("close")
@@ -115,8 +118,11 @@ def test_bad_commands_get_errors_and_garbage_is_ignored():
 def test_a_silent_daemon_leaves_the_array_safe_and_finds_a_new_epoch():
     with serving(silence_s=0.5) as (device, settings), MockDaemon(settings.endpoint) as daemon:
         epoch = daemon.hello()["epoch"]
+        device.unreachable = True
         daemon.beams("a", BEAM)
-        wait_for(lambda: device.calls[-2:] == [("release", "a"), "safe"])
+        wait_for(lambda: ("release", "a") in device.calls and device.calls[-1] == "unsafe")
+        device.unreachable = False
+        wait_for(lambda: device.calls[-1] == "safe")
         assert daemon.hello()["epoch"] != epoch
 
 
