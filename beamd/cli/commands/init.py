@@ -1,0 +1,58 @@
+"""`beamd init`."""
+
+import os
+import shlex
+from pathlib import Path
+
+import click
+
+from beamd.errors import InputError
+
+
+@click.command("init")
+@click.argument("site", type=click.Path(path_type=Path), default="site.toml")
+@click.option(
+    "--scene",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Your own room. Without it, an office to edit is written beside SITE.",
+)
+def command(site: Path, scene: Path | None) -> None:
+    """Write a commented site file. No file is ever overwritten."""
+    import json
+    from importlib.resources import files
+
+    from beamd.scene.load import shipped
+
+    if site.is_dir():
+        site /= "site.toml"
+    room = scene or site.with_name(f"{site.stem.removesuffix('.site')}.room.toml")
+    relative = os.path.relpath(room.parent.resolve() / room.name, site.parent.resolve())
+    if not relative.isprintable():
+        raise InputError(f"{relative!r}: a site file cannot name this path; rename it")
+    template = files("beamd.site").joinpath("template.toml").read_text(encoding="utf-8")
+    # For printable text, JSON's quoting is TOML's too.
+    texts = {site: template.replace('"room.toml"', json.dumps(relative, ensure_ascii=False), 1)}
+    if scene is None:
+        texts[room] = shipped("office.toml").read_text(encoding="utf-8")
+    _create(texts)
+    click.echo(f"Wrote {' and '.join(map(str, texts))}.")
+    click.echo(f"Describe your room and array there, then run: beamd check {shlex.quote(str(site))}")
+
+
+def _create(texts: dict[Path, str]) -> None:
+    """Write all of these new files, or none."""
+    created: list[Path] = []
+    for path, text in texts.items():
+        try:
+            if not path.parent.exists():
+                path.parent.mkdir(parents=True)
+            with path.open("x", encoding="utf-8") as file:
+                created.append(path)
+                file.write(text)
+        except OSError as error:
+            cause = error.strerror
+            if isinstance(error, FileExistsError):
+                cause = f"exists already; {'use it with --scene, or ' if created else ''}choose another name"
+            for each in created:
+                each.unlink()
+            raise InputError(f"{path}: {cause}") from None

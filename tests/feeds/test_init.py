@@ -1,0 +1,87 @@
+"""`beamd init`."""
+
+import re
+import tomllib
+import typing
+
+import pytest
+from click.testing import CliRunner
+from pydantic import TypeAdapter
+
+from beamd.cli.main import beamd
+from beamd.errors import InputError
+from beamd.scene.load import shipped
+from beamd.settings import Settings, validate
+from beamd.site.feeds import FeedSettings
+from beamd.site.model import Site, load_site
+from tests.support import ROOT, run_beamd
+
+TEMPLATE = (ROOT / "beamd/site/template.toml").read_text()
+# Every key switched on, with the examples marked.
+FULL = re.sub(r"^#(?! \S|$)", "", TEMPLATE, flags=re.MULTILINE)
+MARKED = re.sub(r"^(\w+)(?= = .*# e\.g\.)", r"\1-example", FULL, flags=re.MULTILINE)
+
+
+def init(*arguments):
+    return CliRunner().invoke(beamd, ["init", *map(str, arguments)], catch_exceptions=False)
+
+
+def test_what_it_writes_passes_check(tmp_path):
+    assert run_beamd("init", cwd=tmp_path).returncode == 0
+    checked = run_beamd("check", tmp_path / "site.toml")
+    assert (checked.returncode, checked.stderr) == (0, "")
+    assert "144 elements" in checked.stdout
+
+
+def test_it_points_to_a_given_scene(tmp_path):
+    room = tmp_path / 'my "büro" \\ 1.toml'
+    room.write_bytes(shipped("office.toml").read_bytes())
+    init(tmp_path / "new/lab.toml", "--scene", room)
+    assert [path.name for path in (tmp_path / "new").iterdir()] == ["lab.toml"]
+    assert load_site(tmp_path / "new/lab.toml").scene.path.samefile(room)
+
+
+@pytest.mark.parametrize("name", ["lab.toml", "lab.room.toml"])
+def test_it_never_overwrites(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=f"{name}: exists already"):
+        init(tmp_path / "lab.toml")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
+
+
+def section_of(field):
+    kinds = (field.annotation, *typing.get_args(field.annotation))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Settings)), None)
+
+
+def compare(table, model, where):
+    assert {key.removesuffix("-example") for key in table} == set(model.model_fields), (
+        f"beamd/site/template.toml and {where} have different keys"
+    )
+    for key, value in table.items():
+        field = model.model_fields.get(key)
+        if field and section_of(field):
+            compare(value[0] if isinstance(value, list) else value, section_of(field), key)
+        elif (
+            field
+            and re.search(rf"^#{key} = ", TEMPLATE, re.MULTILINE)
+            and not re.search(rf"^{key} = ", TEMPLATE, re.MULTILINE)
+        ):
+            assert TypeAdapter(field.annotation).validate_python(value) == field.default, f"{where}.{key}"
+
+
+def test_it_shows_every_key_with_its_true_default():
+    compare(tomllib.loads(MARKED), Site, "the site")
+
+
+def test_its_examples_are_valid():
+    site = tomllib.loads(FULL)
+    [feed] = site.pop("feeds")
+    for left_out in (("fields", "floor", "survey"), ("fields", "floor", "turn_deg", "origin_m")):
+        assert validate({key: feed[key] for key in feed if key not in left_out}, FeedSettings, "feed").topics
+    # What belongs to another kind of array, to TLS, or to `beamd keys`.
+    for key in ("elements", "radius_m", "offsets_m", "response"):
+        del site["array"][key]
+    site["mqtt"]["url"] = "mqtts://127.0.0.1"
+    site["driver"] |= {"driver_key": "0" * 40, "allowed_keys": ["0" * 40]}
+    assert validate(site, Site, "site").driver.wil6210.stations == {"laptop": "02:00:00:00:00:01"}
