@@ -1,4 +1,4 @@
-"""Devices on loopback that decode their own protocols, written from the kernel's and libiio's. They use none of beamd."""
+"""Devices on loopback that decode their own protocols, using none of beamd."""
 
 import errno
 import json

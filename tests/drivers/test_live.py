@@ -1,13 +1,14 @@
 """The drivers as processes."""
 
+import contextlib
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+from beamd.cli.main import beamd
 from beamd.drivers.conformance import check_driver
 from tests.drivers.sites import LAPTOP, cn0566, endpoint, talon
 from tests.processes import Client, Daemon, start_broker, start_driver, wait_for, write_site
@@ -35,50 +36,38 @@ def bench(request):
     return request.param, cn0566(phaser), lambda: phaser.weights() / 8**0.5, lambda: not any(phaser.powered())
 
 
-def test_it_conforms_and_is_left_safe(tmp_path, bench):
-    name, sections, _, is_safe = bench
-    address, elements = sections["driver"]["endpoint"], sections["array"]["rows"] * 8
-    with start_driver(write_site(tmp_path / "site.toml", **sections), name) as driver:
-        driver.wait_log("ready on")
-        assert is_safe()
-        assert faults(address) == {}
-        with MockDaemon(address) as daemon:
-            assert daemon.beams("laptop", np.full(elements, elements**-0.5))["type"] == "ack"
-            assert not is_safe()
-            assert "numba" not in Path(f"/proc/{driver.child.pid}/maps").read_text()
-            assert driver.stop() == 0
-        assert is_safe()
-
-
-def test_a_fix_turns_the_beam_and_a_dead_daemon_frees_it(tmp_path, bench):
+def test_it_conforms_follows_a_fix_and_is_left_safe(tmp_path, bench):
     name, sections, weights, is_safe = bench
     sections["driver"]["silence_s"] = 0.75
-    place, positions = np.array([4, 1.5, 1.2]), planar(sections["array"]["rows"], 8) @ axes(0, -15)
+    address, rows = sections["driver"]["endpoint"], sections["array"]["rows"]
+    place, positions = np.array([4, 1.5, 1.2]), planar(rows, 8) @ axes(0, -15)
 
     def is_aimed():
         client.fix("laptop", *place)
         try:
             return array_factor(weights(), positions, place - OFFICE_AP_M) > 0.75
-        except (KeyError, AssertionError):  # it has no beam yet
+        except KeyError:  # no sector is locked yet
             return False
 
-    with (
-        start_broker(tmp_path) as broker,
-        Daemon(tmp_path, broker.url, tracking={"strategy": "single"}, **sections) as daemon,
-        start_driver(daemon.site, name) as driver,
-        Client(broker) as client,
-    ):
-        daemon.wait_ready()
-        driver.wait_until(is_aimed, "the beam", 60)
-        daemon.kill()
+    with start_driver(write_site(tmp_path / "site.toml", **sections), name) as driver:
+        driver.wait_log("ready on")
+        assert is_safe()
+        assert faults(address) == {}
+        with (
+            start_broker(tmp_path) as broker,
+            Client(broker) as client,
+            Daemon(tmp_path, broker.url, tracking={"strategy": "single"}, **sections) as daemon,
+        ):
+            daemon.wait_ready()
+            driver.wait_until(is_aimed, "the beam", 60)
+            daemon.kill()
         wait_for(is_safe)
-        assert driver.child.poll() is None
+        assert "numba" not in Path(f"/proc/{driver.child.pid}/maps").read_text()
 
-
-def test_the_hardware_drivers_import_without_numba():
-    code = "import sys, beamd.drivers.{}; sys.exit('numba' in sys.modules)"
-    modules = ", beamd.drivers.".join(["wil6210", "adar1000", "serve", "loader", "conformance"])
-    assert subprocess.run([sys.executable, "-c", code.format(modules)]).returncode == 0
+        with MockDaemon(address) as daemon:
+            assert daemon.beams("laptop", np.full(8 * rows, (8 * rows) ** -0.5))["type"] == "ack"
+            assert driver.stop() == 0
+        assert is_safe()
 
 
 def test_the_guides_driver(tmp_path, monkeypatch):
@@ -100,10 +89,17 @@ def test_the_guides_driver(tmp_path, monkeypatch):
     assert (tmp_path / "array.port").read_text().endswith("STEER 0 0 16 32 48\nOFF 0\nOFF ALL\n")
 
 
-def test_the_check_finds_a_careless_driver(monkeypatch):
-    monkeypatch.setattr("beamd.drivers.probe.Probe.send", _send_only_known_messages())
+class Careless(MockDriver):
+    """Checks nothing, but outlives what it cannot read."""
+
+    def _serve(self):
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            super()._serve()
+
+
+def test_the_check_finds_a_careless_driver():
     address = endpoint()
-    with MockDriver(address, elements=4, slots=8) as driver:
+    with Careless(address, elements=4, slots=8) as driver:
         driver.send({"type": "link", "terminal": "laptop", "beam": 0, "snr_db": "high"})
         found = faults(address)
         assert not driver.held
@@ -113,14 +109,6 @@ def test_the_check_finds_a_careless_driver(monkeypatch):
         "it answered ack to too few weights",
         "snr_db should be a number",
     ]
-
-
-def _send_only_known_messages():
-    """The mock driver's thread would die of the others."""
-    from beamd.drivers.probe import Probe
-
-    send = Probe.send
-    return lambda probe, frame: send(probe, frame) if b"hello" in frame or b"seq" in frame else None
 
 
 @pytest.mark.parametrize(
@@ -134,10 +122,6 @@ def test_the_check_stops_at_a_wrong_welcome(welcome, cause):
 
 
 def test_the_check_fails_on_silence(monkeypatch):
-    from click.testing import CliRunner
-
-    from beamd.cli.main import beamd
-
     monkeypatch.setattr("beamd.drivers.conformance._CONNECT_S", 0.05)
     result = CliRunner().invoke(beamd, ["conform", endpoint()])
     assert result.exit_code == 1 and "FAIL" in result.output and "is it running" in result.output

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from beamd.antenna.array import build_array
+from beamd.drivers import wil6210_netlink
 from beamd.drivers.device import DeviceError
 from beamd.drivers.wil6210 import Wil6210, open_device, pack
 from beamd.errors import InputError
@@ -57,7 +58,7 @@ def test_each_station_gets_its_beam_and_the_router_is_put_back(tmp_path, router)
 
 def test_sectors_pass_between_terminals_and_unchanged_fallbacks_are_not_rewritten(tmp_path, router):
     device = opened(tmp_path, router, sectors=[40, 42])
-    device.store("laptop", beams((30, 0), (-40, 0), (10, 0)), 2)
+    device.store("laptop", beams((25, 0), (-40, 0), (10, 0)), 2)
     router.calls.clear()
     device.store("laptop", beams((20, 0), (-40, 0)), 0)
     assert len(router.calls) == 2
@@ -94,8 +95,8 @@ def test_a_measured_router_is_steered(tmp_path, router):
 def test_an_id_never_reaches_a_command(router):
     settings = Wil6210Settings(interface="wlan2", command=router.command, stations={HOSTILE: LAPTOP})
     device = Wil6210(settings)
-    device.store(HOSTILE, beams((30, 0)), 0)
-    assert peak_deg(router.weights(LAPTOP)) == (30, 0)
+    device.store(HOSTILE, beams((25, 0)), 0)
+    assert peak_deg(router.weights(LAPTOP)) == (25, 0)
     with pytest.raises(DeviceError, match="has no address") as refusal:
         device.store(HOSTILE + "2", beams((0, 0)), 0)
     assert "\n" not in str(refusal.value)
@@ -106,17 +107,17 @@ def test_a_station_that_leaves_and_returns(tmp_path, router):
     device = opened(tmp_path, router, sectors=[40, 40])
     router.stations.remove(LAPTOP)
     with pytest.raises(DeviceError, match="not associated"):
-        device.store("laptop", beams((30, 0)), 0)
+        device.store("laptop", beams((25, 0)), 0)
     device.store("phone", beams((0, 0)), 0)
     router.stations = {LAPTOP}
     device.release("phone")
-    device.store("laptop", beams((30, 0)), 0)
-    assert peak_deg(router.weights(LAPTOP)) == (30, 0)
+    device.store("laptop", beams((25, 0)), 0)
+    assert peak_deg(router.weights(LAPTOP)) == (25, 0)
 
 
 def test_a_failed_update_unlocks_the_station(tmp_path, router):
     device = opened(tmp_path, router)
-    device.store("laptop", beams((30, 0)), 0)
+    device.store("laptop", beams((25, 0)), 0)
     router.fault = lambda subcommand: errno.EAGAIN * (subcommand == 140)
     with pytest.raises(DeviceError, match="refused"):
         device.store("laptop", beams((0, 0)), 0)
@@ -143,14 +144,13 @@ def test_a_wrong_set_up_fails_at_the_start(tmp_path, router, settings, error, ca
 
 
 def test_fuzzed_replies_are_refused_or_read(monkeypatch):
-    from beamd.drivers import wil6210_netlink
-
     rng, link, outcomes = np.random.default_rng(5), wil6210_netlink.Router(["unused"], "wlan2"), set()
     words = b"".join(bytes([8, 0, kind, 0, 1, 2, 3, 4]) for kind in range(2, 8))
     for _ in range(2000):
         reply = bytearray(bytes([56, 0, 33, 0, 52, 0, 0, 0]) + words)
         reply[rng.integers(len(reply))] = rng.integers(256)
-        monkeypatch.setattr(link, "_call", lambda *_, cut=bytes(reply[: rng.integers(40, 70)]): cut)
+        cut = bytes(reply[: rng.integers(40, 70)])
+        monkeypatch.setattr(link, "_call", lambda *_, cut=cut: cut)
         try:
             outcomes.add(len(link.read(0)))
         except DeviceError:

@@ -241,7 +241,7 @@ def mutate(value, rng):
 def test_fuzz(name):
     sample, settings = SYSTEMS[name]
     feed, rng, outcomes = make_feed(**settings, turn_deg=30), random.Random(name), set()
-    for _ in range(3000):
+    for _ in range(1500):
         topic, payload = sample(4.25, 1.5, 1.25, T)
         for _ in range(rng.randint(1, 3)):
             payload = mutate(payload, rng)

@@ -14,7 +14,7 @@ from beamd.scene.load import shipped
 from beamd.settings import Settings, validate
 from beamd.site.feeds import FeedSettings
 from beamd.site.model import Site, load_site
-from tests.support import ROOT, run_beamd
+from tests.support import ROOT
 
 TEMPLATE = (ROOT / "beamd/site/template.toml").read_text()
 # Every key switched on, with the examples marked.
@@ -26,11 +26,12 @@ def init(*arguments):
     return CliRunner().invoke(beamd, ["init", *map(str, arguments)], catch_exceptions=False)
 
 
-def test_what_it_writes_passes_check(tmp_path):
-    assert run_beamd("init", cwd=tmp_path).returncode == 0
-    checked = run_beamd("check", tmp_path / "site.toml")
-    assert (checked.returncode, checked.stderr) == (0, "")
-    assert "144 elements" in checked.stdout
+@pytest.mark.filterwarnings("error::beamd.errors.InputWarning")
+def test_what_it_writes_passes_check(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert init().exit_code == 0
+    checked = CliRunner().invoke(beamd, ["check", "site.toml"], catch_exceptions=False)
+    assert checked.exit_code == 0 and "144 elements" in checked.output
 
 
 def test_it_points_to_a_given_scene(tmp_path):
