@@ -38,7 +38,7 @@ def bench(request):
 
 def test_it_conforms_follows_a_fix_and_is_left_safe(tmp_path, bench):
     name, sections, weights, is_safe = bench
-    sections["driver"]["silence_s"] = 0.75
+    sections["driver"]["silence_s"] = 1.5
     address, rows = sections["driver"]["endpoint"], sections["array"]["rows"]
     place, positions = np.array([4, 1.5, 1.2]), planar(rows, 8) @ axes(0, -15)
 
@@ -65,6 +65,7 @@ def test_it_conforms_follows_a_fix_and_is_left_safe(tmp_path, bench):
         assert "numba" not in Path(f"/proc/{driver.child.pid}/maps").read_text()
 
         with MockDaemon(address) as daemon:
+            daemon.hello()
             assert daemon.beams("laptop", np.full(8 * rows, (8 * rows) ** -0.5))["type"] == "ack"
             assert driver.stop() == 0
         assert is_safe()
