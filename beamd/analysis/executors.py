@@ -1,0 +1,67 @@
+"""Running many independent jobs: in this process, on every core, or on a Dask cluster."""
+
+import contextlib
+import logging
+import multiprocessing
+import signal
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+
+from beamd.errors import InputError
+from beamd.tracing.parallel import cores
+
+_CONNECT_S = 10.0
+
+
+@contextlib.contextmanager
+def workers(count: int | None = None, dask: str | None = None) -> Iterator[Executor]:
+    """An executor with `count` processes, by default one per core. With one, jobs run in this process.
+
+    `dask` is a scheduler's address, or "local" for a cluster of `count` workers on loopback.
+    """
+    if count is not None and count < 1:
+        raise InputError(f"there must be at least one worker, not {count}")
+    with contextlib.ExitStack() as stack:
+        executor: Executor
+        if dask is not None:
+            executor = _dask_executor(stack, dask, count or cores())
+        elif count == 1:
+            executor = ThreadPoolExecutor(1)
+        else:
+            # Forking would copy the state of the tracer's threads.
+            context = multiprocessing.get_context("spawn")
+            executor = ProcessPoolExecutor(count or cores(), context, _end_on_interrupt)
+        if dask is None:
+            stack.callback(executor.shutdown, cancel_futures=True)
+        yield executor
+
+
+def _end_on_interrupt() -> None:
+    """Ctrl-C then stops a worker at once and without a traceback, even inside a kernel."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def _dask_executor(stack: contextlib.ExitStack, address: str, count: int) -> Executor:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise InputError("a Dask cluster needs Dask; install the extra: pip install 'beamd[dask]'") from None
+    if address == "local":
+        cluster = LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            # Dask serves HTTP even without a dashboard, by default on every interface.
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            dashboard=False,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        address = stack.enter_context(cluster).scheduler_address
+    try:
+        client = stack.enter_context(Client(address, timeout=_CONNECT_S, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    return client.get_executor(pure=False)
