@@ -1,6 +1,7 @@
 """The strongest paths at many positions, and how well each set explains a measurement."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Fingerprints:
         if measured.keys() == {"gain_db"} and len(measured["gain_db"]) == 1:
             raise InputError("one gain cannot fix a position; add delays, angles or the gains of more paths")
         lengths_m = self.features["delay_s"] * SPEED_OF_LIGHT
-        blurs = {"gain_db": 8.7 * blur_m / lengths_m, "delay_s": blur_m / SPEED_OF_LIGHT}
+        blurs: dict[str, Any] = {"gain_db": 8.7 * blur_m / lengths_m, "delay_s": blur_m / SPEED_OF_LIGHT}
         turn_deg = np.degrees(blur_m / lengths_m)
         scales = {name: 1 / np.hypot(errors.of(name), blurs.get(name, turn_deg)) for name in measured}
         # A path may be far out in one of several features, but not in two.

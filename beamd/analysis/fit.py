@@ -113,11 +113,11 @@ class _Misfit:
         return math.sqrt(np.mean(self.errors_db(tracer) ** 2))
 
     def margins(self, jacobian: Floats, errors_db: Floats) -> Floats:
-        """Half the 95 % intervals. Errors at one position go together, so the sandwich estimate counts those."""
+        """Half the 95 % intervals. Errors at one place go together, so a sandwich estimate counts places."""
         inverse = np.linalg.inv(jacobian.T @ jacobian + 1e-9 * np.eye(jacobian.shape[1]))
         firsts = np.cumsum([0, *map(len, self._powers[:-1])])
         pulls = np.add.reduceat(jacobian * errors_db[:, None], firsts)
-        plain = inverse.diagonal() * max(errors_db @ errors_db / (len(errors_db) - len(inverse)), 1e-4)
+        plain = inverse.diagonal() * max(float(errors_db @ errors_db) / (len(errors_db) - len(inverse)), 1e-4)
         return 1.96 * np.sqrt(np.maximum(plain, (inverse @ pulls.T @ pulls @ inverse).diagonal()))
 
     def _error_db(self, paths: Paths, measurement: Measurement, measured: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A small bounded least-squares solver. SciPy's is not used: numba loads SciPy at every start if it is there."""
+"""Bounded least squares. SciPy is avoided because numba loads it, if it is there, at every start."""
 
 from collections.abc import Callable
 

@@ -113,7 +113,8 @@ class Locator:
     def _finalists(self, measured: dict[str, Floats]) -> Fingerprints:
         """The best grid points, well apart, each then moved in ever finer steps that are traced afresh."""
         misfit, _ = self._grid.match(measured, self._errors, self._grid_m / 3)
-        points_m, chosen = self._grid.positions_m, []
+        points_m = self._grid.positions_m
+        chosen: list[Floats] = []
         while len(chosen) < _CANDIDATES and np.isfinite(misfit).any():
             chosen.append(points_m[misfit.argmin()])
             misfit[np.abs(points_m - chosen[-1]).max(axis=1) < 1.5 * self._grid_m] = np.inf

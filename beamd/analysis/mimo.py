@@ -1,4 +1,4 @@
-"""The channel between two arrays. A matrix has a row per terminal element and a column per access-point one."""
+"""The channel between two arrays. Rows are the terminal's elements, and columns the access point's."""
 
 import math
 from typing import Any

@@ -28,7 +28,7 @@ def fit_close_in(distance_m: ArrayLike, loss_db: ArrayLike, frequency_hz: float)
     if not (np.abs(spans_db) > 1e-6).any():
         raise InputError("a close-in fit needs a distance other than 1 m")
     intercept_db = 20 * math.log10(4 * math.pi * frequency_hz / SPEED_OF_LIGHT)
-    exponent = spans_db @ (losses_db - intercept_db) / (spans_db @ spans_db)
+    exponent = float(spans_db @ (losses_db - intercept_db) / (spans_db @ spans_db))
     return _with_shadowing(intercept_db, exponent, spans_db, losses_db)
 
 

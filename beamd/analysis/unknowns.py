@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from beamd.scene.model import Scene
 from beamd.units import SPEED_OF_LIGHT, Floats
 
 # Each constant is varied on a scale along which the gains change about evenly: there, back, and its range.
-_SCALES = {
+_SCALES: dict[str, tuple[Callable[[float], float], Callable[[float], float], float, float]] = {
     "permittivity": (math.sqrt, lambda index: index**2, 1.05, 30.0),
     "conductivity": (math.log10, lambda power: 10**power, 1e-4, 1e7),
     "scattering": (lambda s: s**2, math.sqrt, 0.01, 0.99),

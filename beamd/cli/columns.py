@@ -10,8 +10,8 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int = 0) -> str:
     """The first `text_columns` to the left, and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     pads = [str.ljust if column < text_columns else str.rjust for column in range(len(widths))]
-    lines = ("  ".join(pad(*pair) for pad, *pair in zip(pads, row, widths, strict=True)) for row in rows)
-    return "\n".join(map(str.rstrip, lines))
+    lines = ([pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)] for row in rows)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
 def number(value: float | None, spec: str) -> str:
