@@ -22,6 +22,7 @@ class Array:
     wavelength_m: float
     axes: Floats  # rows are the boresight, left and up axes in the room
     offsets_m: Floats  # (N, 3) in the array frame
+    columns: int | None  # if the elements form a grid
     # (azimuths, N) each element's own complex gain: one row, or one per AZIMUTH_STEP_DEG from −180°.
     gains: NDArray[np.complex128]
     facing_deg: Floats  # (N,) where the patches of a ring point; otherwise empty
@@ -33,7 +34,7 @@ class Array:
     def response(self, directions: ArrayLike) -> NDArray[np.complex128]:
         """(..., N) for (..., 3) unit vectors. Weights w radiate `response @ w` through `antenna`."""
         local = np.asarray(directions, dtype=float) @ self.axes.T
-        response = np.exp(2j * np.pi / self.wavelength_m * (local @ self.offsets_m.T))
+        response = self._phases(local)
         if len(self.gains) == 1 and not len(self.facing_deg):
             return response * self.gains[0]
         azimuth_deg, elevation_deg = angles_deg(local)
@@ -41,6 +42,15 @@ class Array:
             aside_deg = (azimuth_deg[..., None] - self.facing_deg + 180) % 360 - 180
             return response * self.gains[0] * np.sqrt(_patch_gain(aside_deg, elevation_deg[..., None]))
         return response * self.gains[np.rint((azimuth_deg + 180) / AZIMUTH_STEP_DEG).astype(int)]
+
+    def _phases(self, local: Floats) -> NDArray[np.complex128]:
+        wavenumber = 2j * np.pi / self.wavelength_m
+        if not self.columns:
+            return np.exp(wavenumber * (local @ self.offsets_m.T))
+        # On a grid the phase is a row's times a column's, which takes far fewer exponentials.
+        across = np.exp(local[..., None, 1:2] * (wavenumber * self.offsets_m[: self.columns, 1]))
+        up = np.exp(local[..., None, 2:3] * (wavenumber * self.offsets_m[:: self.columns, 2:3]))
+        return (up * across).reshape(*local.shape[:-1], self.elements)
 
     def aim(self, direction: ArrayLike) -> Weights:
         """The (..., N) weights of unit norm with the most gain toward (..., 3) unit vectors."""
@@ -73,6 +83,7 @@ def build_array(settings: ArraySettings) -> Array:
         wavelength_m=wavelength_m,
         axes=frame(settings.azimuth_deg, settings.elevation_deg, settings.roll_deg),
         offsets_m=_offsets_m(settings, wavelength_m),
+        columns=settings.columns,
         gains=gains,
         facing_deg=np.arange(count if outward else 0) * 360.0 / count,
     )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from beamd.antenna.array import PATCH_BEAMWIDTH_DEG, PATCH_FLOOR_DB, PATCH_PEAK_DB, Array
 from beamd.antenna.quantise import FULL_NORM
 from beamd.antenna.tables import AZIMUTH_STEP_DEG
-from beamd.jit import inline_kernel, vector_kernel
+from beamd.jit import inline_kernel, inner_kernel, vector_kernel
 from beamd.units import Floats
 
 Split = NDArray[np.float32]
@@ -99,7 +99,7 @@ def field(matched: Split, weights: Split) -> complex:
     return complex(float(real), float(imaginary))
 
 
-@inline_kernel
+@inner_kernel
 def power(value: complex) -> float:
     return value.real**2 + value.imag**2
 
@@ -161,4 +161,4 @@ def realise(weights: Split, phase_bits: int, amplitude_bits: int) -> None:
     for n in range(count):
         size, (cos, sin) = weights[0, n], _phasor(weights[1, n])
         weights[0, n], weights[1, n] = size * cos, size * sin
-    normalise(weights, False)
+    normalise(weights, np.bool_(False))

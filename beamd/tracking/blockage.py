@@ -10,13 +10,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamd.jit import inline_kernel, kernel
+from beamd.jit import inner_kernel, kernel
 from beamd.site.propagation import MAX_DEPTH
 from beamd.tracing.paths import Paths, path_records
 from beamd.units import SPEED_OF_LIGHT, Floats, Record, Records, Vector
 
 WIDTH_M, HEIGHT_M = 0.3, 1.7  # Table 7.6.4.2-5
 DEPTH_M = 0.1
+BODY_LOSS = 0.02  # roughly the power that passes a person who stands squarely in a path
 HEADROOM_M = 0.3  # a leg that stays this far over people's heads is not dimmed by them
 
 # One straight part of a path. Horizontal distances run from its start; heights from the floor.
@@ -34,7 +35,7 @@ LEG = np.dtype(
 )
 
 
-@kernel
+@inner_kernel
 def split_legs(path: Record, ap_m: Vector, terminal_m: Vector, floor_m: float, legs: Records) -> int:
     """Write the legs of a path that come low enough to meet a person, and count them."""
     count, travelled_m = 0, 0.0
@@ -58,14 +59,14 @@ def split_legs(path: Record, ap_m: Vector, terminal_m: Vector, floor_m: float, l
     return count
 
 
-@inline_kernel
+@inner_kernel
 def locate(leg: Record, x_m: float, y_m: float) -> tuple[float, float]:
     """How far a point lies along a leg and to its left, seen from above."""
     east, north = x_m - leg.x_m, y_m - leg.y_m
     return east * leg.heading[0] + north * leg.heading[1], north * leg.heading[0] - east * leg.heading[1]
 
 
-@inline_kernel
+@inner_kernel
 def _edge(cover_m: float, near_m: float, far_m: float, slope: float, wavelength_m: float) -> float:
     """F of equation 7.6-30, for an edge that reaches `cover_m` past the ray (negative: short of it)."""
     via_m = math.sqrt(near_m**2 + (near_m * slope + cover_m) ** 2)
@@ -77,7 +78,7 @@ def _edge(cover_m: float, near_m: float, far_m: float, slope: float, wavelength_
     )
 
 
-@kernel
+@inner_kernel
 def screen(leg: Record, along_m: float, aside_m: float, wavelength_m: float) -> float:
     """The amplitude that passes one person: equation 7.6-29."""
     # Two legs that meet share the depth of a body that stands on their corner.

@@ -12,16 +12,6 @@ _PATIENCE_S = 0.15  # how long stamps must keep to an earlier clock before it is
 class FeedClock:
     """The clock behind one stream of fixes. Its offset is taken from the quickest recent delivery."""
 
-    __slots__ = (
-        "_behind_s",
-        "_behind_stamp_s",
-        "_earlier_s",
-        "_offset_s",
-        "_position_m",
-        "_stamp_s",
-        "_window_s",
-    )
-
     def __init__(self) -> None:
         self._stamp_s = self._window_s = self._behind_stamp_s = -math.inf
         self._offset_s = self._earlier_s = self._behind_s = math.inf

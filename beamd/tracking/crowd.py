@@ -18,12 +18,12 @@ _CARRIER_MEMORY_S = 0.5
 
 @inner_kernel
 def gather(
-    people: Records, carrier: int, now_s: float, ahead_s: float, forget_after_s: float, bodies: Records
+    people: Records, carrier: int, now_s: float, ahead_s: float, policy: Policy, bodies: Records
 ) -> int:
     """Place everybody but the carrier at a time, and count them."""
     count = 0
     for index in range(len(people)):
-        if index != carrier and now_s - people[index].heard_s < forget_after_s:
+        if index != carrier and now_s - people[index].heard_s < policy.forget_after_s:
             where, body = estimate(people[index], now_s, ahead_s), bodies[count]
             body.plan_m, body.velocity_m_s, body.sigma_m = where.plan_m, where.velocity_m_s, where.sigma_m
             body.phase, body.tied = people[index].phase, False

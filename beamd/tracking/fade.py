@@ -11,8 +11,6 @@ _WOBBLES = 4.0  # a fade is at least this many mean deviations deep
 class FadeDetector:
     """Watches a level in decibels. It learns what is normal, so the level may have any offset."""
 
-    __slots__ = ("_count", "_fade_db", "_time_s", "_wobble_db", "normal_db")
-
     def __init__(self, fade_db: float) -> None:
         self.normal_db = self._wobble_db = 0.0
         self._fade_db, self._count, self._time_s = fade_db, 0, -math.inf

@@ -12,12 +12,13 @@ from beamd.tracking.fade import FadeDetector
 FADE, FAILED, CLEARED, RETRY = "fade", "fallback faded", "path cleared", "trying the path again"
 
 _FIRST_HOLD_S, _LONGEST_HOLD_S = 0.8, 3.2  # on a fallback, before the serving beam is tried again
-_FIRST_DELAY_S, _LONGEST_DELAY_S = 0.1, 1.0  # of reports
+_FIRST_DELAY_S, _LONGEST_DELAY_S = 0.03, 1.0  # of reports
+_SHADOW_S = 0.25  # after leaving a path for a person, whose shadow late reports will show
 _TRUST_S = 0.5  # in a report on a beam that has been left
 _MARGIN_DB = 2.0
-_DEEPENING_DB = 10.0  # a fade that has just begun is expected to go this much deeper
-_RISE_DB = 2.0
-_DEAD_DB, _DEAD_SHORTFALL_DB = 0.0, 15.0  # a first report this low, and this far short, is a fade
+_DEEPENING_DB = 4.0  # a fade that has just begun is expected to go this much deeper
+_DEEP_DB = 15.0  # in a fade this deep a fallback is tried, whatever the model says of it
+_DEAD_DB = 0.0  # a first report below this, and deeply below the model, is a fade
 
 
 class Prediction(NamedTuple):
@@ -29,28 +30,26 @@ class Prediction(NamedTuple):
 
 
 class Link:
-    __slots__ = (
-        "_delay_s", "_detector", "_hold_s", "_lowest_db", "_seen", "_selected_s", "_settled_s", "_switched_s",
-        "active", "reported_db", "retry_s",
-    )  # fmt: skip
-
     def __init__(self, fade_db: float) -> None:
         self.active = 0
         self.reported_db: float | None = None
-        self.retry_s = math.inf
+        self.retry_s = math.inf  # when to leave a fallback, if no report gives cause before
+        self.wary_s = -math.inf  # until when somebody without a tag is thought to be near
         self._detector = FadeDetector(fade_db)
         self._hold_s, self._delay_s = _FIRST_HOLD_S, _FIRST_DELAY_S
-        self._lowest_db, self._selected_s, self._switched_s = math.inf, math.inf, -math.inf
+        self._lowest_db = self._selected_s = math.inf
+        self._switched_s = self._heard_s = -math.inf
         self._seen: dict[int, tuple[float, float]] = {}  # index: its last report, and when
         self._settled_s: dict[int, float] = {}  # index: when reports on it can be believed again
 
-    def resent(self, count: int, turned: int, now_s: float) -> None:
+    def resent(self, count: int, turned: int, for_person: bool, now_s: float) -> None:
         """New beams were stored; bit i of `turned` says that index i now means another path."""
         for beam in range(count if turned else 0):
             if turned >> beam & 1:
-                self._settled_s[beam] = now_s + 1.5 * self._delay_s
+                shadow_s = _SHADOW_S if for_person and beam == 0 else 0.0
+                self._settled_s[beam] = now_s + max(1.5 * self._delay_s, shadow_s)
                 self._seen.pop(beam, None)
-        if self.active and (self.active >= count or turned & (1 | 1 << self.active)):
+        if self.active and (self.active >= count or turned >> self.active & 1):
             self._select(0, now_s)
 
     def unsettled(self, beam: int, now_s: float) -> bool:
@@ -61,9 +60,10 @@ class Link:
         self._seen[beam] = snr_db, now_s
         if beam == self.active:
             self.reported_db = snr_db
-            if now_s >= self._selected_s:  # the first report after a switch shows how late reports are
-                delay_s = min(now_s - self._selected_s, _LONGEST_DELAY_S)
+            if now_s >= self._selected_s:  # until the last report, the driver had not shown the switch
+                delay_s = min(max(self._heard_s - self._selected_s, 0.0), _LONGEST_DELAY_S)
                 self._delay_s, self._selected_s = max(delay_s, (self._delay_s + delay_s) / 2), math.inf
+        self._heard_s = now_s
         if beam == 0:
             return self._judge_serving(snr_db, prediction, now_s)
         return self._judge_fallback(snr_db, prediction, now_s) if beam == self.active else None
@@ -76,7 +76,7 @@ class Link:
 
     def _judge_serving(self, snr_db: float, prediction: Prediction, now_s: float) -> str | None:
         detector, level_db = self._detector, snr_db - prediction.expected_db[0]
-        dead = not detector.trained and snr_db < _DEAD_DB and level_db < -_DEAD_SHORTFALL_DB
+        dead = not detector.trained and snr_db < _DEAD_DB and level_db < -_DEEP_DB
         faded = dead or detector.faded(level_db)
         if not prediction.shaded and not dead:
             detector.learn(level_db, now_s)
@@ -85,24 +85,25 @@ class Link:
                 return None
             self._select(0, now_s)
             return CLEARED
-        calm_s = now_s - self._switched_s
+        calm = now_s - self._switched_s > _TRUST_S + self._delay_s
         if not faded:
-            if calm_s > _TRUST_S + self._delay_s:
+            if calm:
                 self._hold_s = _FIRST_HOLD_S
             return None
-        fresh = calm_s > _TRUST_S + self._delay_s
-        return FADE if self._leave(snr_db - fresh * _DEEPENING_DB, prediction, now_s) else None
+        feared_db = snr_db - _DEEPENING_DB if calm else snr_db
+        deep = calm and detector.normal_db - level_db >= _DEEP_DB
+        return FADE if self._leave(-math.inf if deep else feared_db, prediction, now_s) else None
 
     def _judge_fallback(self, snr_db: float, prediction: Prediction, now_s: float) -> str | None:
-        level_db = snr_db - prediction.apart_db[self.active]
-        if self._detector.normal_db - level_db >= self._detector.threshold_db:
-            return FAILED if self._leave(snr_db, prediction, now_s) else None
-        # The fallback keeps a small lobe on the serving path, so its level rises when that clears.
+        # A fallback keeps a small lobe on the serving path, so its level rises when that clears.
+        apart_db, normal_db = prediction.apart_db[self.active], self._detector.normal_db
+        level_db = snr_db - apart_db
         self._lowest_db = min(self._lowest_db, level_db)
-        contrast_db = prediction.expected_db[self.active] - prediction.apart_db[self.active]
-        if contrast_db > _RISE_DB and level_db - self._lowest_db > max(_RISE_DB, contrast_db / 2):
+        if level_db - max(self._lowest_db, normal_db) > _MARGIN_DB:
             self._select(0, now_s)
             return CLEARED
+        if normal_db - level_db >= self._detector.threshold_db / 2 and self._leave(snr_db, prediction, now_s):
+            return FAILED
         return None
 
     def _leave(self, snr_db: float, prediction: Prediction, now_s: float) -> bool:
@@ -126,3 +127,4 @@ class Link:
         self.active, self.reported_db, self._lowest_db = beam, None, math.inf
         self._selected_s = self._switched_s = now_s
         self.retry_s = now_s + self._hold_s + self._delay_s if beam else math.inf
+        self.wary_s = (self.retry_s if beam else now_s) + _TRUST_S

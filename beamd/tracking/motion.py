@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beamd.antenna.steering import power
 from beamd.jit import inner_kernel, kernel
 from beamd.units import Record, Records, Vector
 
@@ -17,20 +18,23 @@ STILL, STEADY, TURNING = range(3)
 ACCEPTED, DOUBTED, RESTARTED = range(3)
 
 # By [PLAN or HEIGHT][model]. The agility is the density of white acceleration, in m²/s³.
-_AGILITY = np.array([[0.0, 0.02, 1.0], [0.0, 0.003, 0.3]])
+_AGILITY = np.array([[0.0, 0.05, 1.5], [0.0, 0.003, 1.0]])
 _PRIOR = np.array([[0.4, 0.4, 0.2], [0.9, 0.07, 0.03]])
 _SWITCHES_PER_S = np.array(  # [group][from][to]
     [
-        [[0.0, 0.02, 0.15], [0.05, 0.0, 0.4], [0.2, 1.0, 0.0]],
-        [[0.0, 0.01, 0.01], [0.5, 0.0, 0.1], [0.5, 0.5, 0.0]],
+        [[0.0, 0.02, 0.8], [0.05, 0.0, 0.4], [0.2, 1.0, 0.0]],
+        [[0.0, 0.001, 0.002], [0.2, 0.0, 0.1], [0.2, 0.5, 0.0]],
     ]
 )
 _FIRST_SPEED_M_S = (1.0, 0.3)
-_CREEP_M2_S = 2e-4  # even a still thing may shift
+_CREEP_M2_S = 2e-5  # even a still thing may shift
 
 FIRST_SIGMA_M, MIN_SIGMA_M, MAX_SIGMA_M = 0.1, 0.01, 1.5
-_SLOW_ERROR = 0.4  # of a fix's variance again: multipath bias, which no filter averages out
-_GATE = 22.0  # χ² with three degrees of freedom that one good fix in 15,000 exceeds
+_SLOW_ERROR = 0.7  # of a fix's variance again: multipath bias, which no filter averages out
+_CAUTION = (1.4, 8.0)
+_LARGEST_BIAS_M = 0.07
+_TAILS = 6.0  # degrees of freedom of a fix's error
+_GATE = 14.0  # χ² with three degrees of freedom that one good fix in 15,000 exceeds
 _COAST_S = 0.6  # past the next fix, the time constant with which an assumed velocity dies away
 _STRAY_M_S = 0.15  # how fast doubt grows once fixes stop
 
@@ -65,11 +69,6 @@ class Estimate(NamedTuple):
 
 
 @inner_kernel
-def _square(value: complex) -> float:
-    return value.real**2 + value.imag**2
-
-
-@inner_kernel
 def _restart(track: Record) -> None:
     """Forget all but the latest fix and the noise."""
     for group in range(2):
@@ -93,14 +92,14 @@ def _mix(models: Records, mixed: Records, group: int, step_s: float) -> None:
             weight += share
             position += share * offset
             velocity += share * model.velocity
-            pp += share * (model.pp + _square(offset) / (2 - group))
+            pp += share * (model.pp + power(offset) / (2 - group))
             pv += share * (model.pv + (offset * model.velocity.conjugate()).real / (2 - group))
-            vv += share * (model.vv + _square(model.velocity) / (2 - group))
+            vv += share * (model.vv + power(model.velocity) / (2 - group))
         position, velocity, out = position * (1 / weight), velocity * (1 / weight), mixed[to]
         out.weight, out.position, out.velocity = weight, models[to].position + position, velocity
-        out.pp = pp / weight - _square(position) / (2 - group)
+        out.pp = pp / weight - power(position) / (2 - group)
         out.pv = pv / weight - (position * velocity.conjugate()).real / (2 - group)
-        out.vv = vv / weight - _square(velocity) / (2 - group)
+        out.vv = vv / weight - power(velocity) / (2 - group)
     mixed[STILL].velocity, mixed[STILL].pv, mixed[STILL].vv = 0j, 0.0, 0.0
 
 
@@ -115,22 +114,21 @@ def _correct(track: Record, group: int, step_s: float, noise: float) -> None:
     """One Kalman step of every model to the latest fix, weighed by how well each foresaw it."""
     models, mixed = track.models[group], track.models[_SCRATCH]
     _mix(models, mixed, group, step_s)
-    total = 0.0
+    total, tails = 0.0, _TAILS + 2 - group
     for index in range(3):
         model, prior, agility = models[index], mixed[index], _AGILITY[group, index]
         pp, pv = _spread(prior, agility, step_s), prior.pv + step_s * (prior.vv + step_s * agility / 2)
-        innovation, variance = track.recent[0, group] - prior.position - prior.velocity * step_s, pp + noise
+        innovation = track.recent[0, group] - prior.position - prior.velocity * step_s
+        # Errors follow Student's t: the further off a fix is, the less it is trusted, by every model.
+        doubt = pp + noise * _CAUTION[group]
+        surprise = _TAILS + power(innovation) / doubt
+        model.weight = prior.weight * (tails / surprise) ** (tails / 2) / doubt ** (1 - group / 2)
+        total += model.weight
+        variance = pp + noise * max(surprise / tails, 1.0)
         model.position = prior.position + prior.velocity * step_s + pp / variance * innovation
         model.velocity = prior.velocity + pv / variance * innovation
-        model.pp, model.pv = pp * noise / variance, pv * noise / variance
+        model.pp, model.pv = pp * (1 - pp / variance), pv * (1 - pp / variance)
         model.vv = prior.vv + agility * step_s - pv * pv / variance
-        # Errors are partly the same from fix to fix, so each counts as less than a whole witness.
-        doubt = variance + _SLOW_ERROR * noise
-        likelihood = math.exp(-_square(innovation) / (2 * doubt)) / (
-            doubt if group == PLAN else math.sqrt(doubt)
-        )
-        model.weight = prior.weight * likelihood + 1e-100
-        total += model.weight
     for index in range(3):
         models[index].weight = max(models[index].weight / total, 1e-9)
 
@@ -143,7 +141,7 @@ def _learn_noise(track: Record, group: int, fix: complex, step_s: float) -> None
     expected = (
         track.noise[group] * (1 + (1 + ratio) ** 2 + ratio**2) + 0.1 * _AGILITY[group, TURNING] * step_s**3
     )
-    surprise = min(_square(innovation) / (2 - group) / expected - 1, 4.0)  # an outlier counts for little
+    surprise = min(power(innovation) / (2 - group) / expected - 1, 4.0)  # an outlier counts for little
     gain = max(2 / (track.noise_samples + 4), 0.03)
     track.noise[group] = min(max(track.noise[group] * math.exp(gain * surprise), MIN_SIGMA_M**2), 100.0)
 
@@ -178,7 +176,7 @@ def observe(
         track.noise_samples += 1
         usual_s = min(gap_s, 3 * track.interval_s) if track.noise_samples > 3 else gap_s
         track.interval_s += (max(usual_s, 1e-3) - track.interval_s) / min(track.noise_samples, 10)
-    moved = _square(plan - track.recent[0, PLAN]) + _square(height - track.recent[0, HEIGHT])
+    moved = power(plan - track.recent[0, PLAN]) + power(height - track.recent[0, HEIGHT])
     for group in range(2):
         track.recent[1, group] = track.recent[0, group]
     track.recent_s[1], track.recent_s[0] = track.recent_s[0], time_s
@@ -190,9 +188,7 @@ def observe(
     for group in range(2):
         model = track.models[group, TURNING]
         innovation = track.recent[0, group] - model.position - model.velocity * step_s
-        misfit += _square(innovation) / (
-            _spread(model, _AGILITY[group, TURNING], step_s) + 1.2 * noises[group]
-        )
+        misfit += power(innovation) / (_spread(model, _AGILITY[group, TURNING], step_s) + 1.2 * noises[group])
     if known and misfit < _GATE and gap_s < 2 + 3 * track.interval_s:
         for group in range(2):
             _correct(track, group, step_s, noises[group])
@@ -222,9 +218,11 @@ def _predict(track: Record, group: int, step_s: float, stray_m: float) -> tuple[
         position += model.weight * offset
         velocity += model.weight * model.velocity
         variance += model.weight * (
-            _spread(model, _AGILITY[group, index], step_s) + _square(offset) / (2 - group)
+            _spread(model, _AGILITY[group, index], step_s) + power(offset) / (2 - group)
         )
-    variance += _SLOW_ERROR * track.noise[group] + stray_m**2 - _square(position) / (2 - group)
+    variance += (
+        min(_SLOW_ERROR * track.noise[group], _LARGEST_BIAS_M**2) + stray_m**2 - power(position) / (2 - group)
+    )
     return origin + position, velocity, min(math.sqrt(max(variance, 0.0)), MAX_SIGMA_M)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from beamd.antenna.budget import NO_SIGNAL_DB
 from beamd.antenna.quantise import quantise
 from beamd.tracking.motion import estimate
-from beamd.tracking.plan import REVIEW_S
 from beamd.tracking.planner import Planner
+from beamd.tracking.schedule import REVIEW_S
 from beamd.tracking.terminal import Rows, Terminal
 from beamd.units import Weights
 

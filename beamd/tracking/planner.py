@@ -14,7 +14,7 @@ from beamd.tracing.tracer import Tracer
 from beamd.tracking.crowd import NOT_CARRIED, UNTAGGED_CARRIER
 from beamd.tracking.motion import estimate, observe
 from beamd.tracking.people import People
-from beamd.tracking.plan import decide, look
+from beamd.tracking.plan import LOOK, decide
 from beamd.tracking.terminal import Terminal
 from beamd.tracking.workspace import SINGLE, Policy, workspace
 from beamd.units import Records
@@ -43,8 +43,7 @@ class Planner:
         )
         fixed, blank = (tracer.model, self._manifold, self._policy, self.work), Terminal("", 0, 1, settings)
         self.observe = bind(observe, people.tracks, 0, (0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0)
-        self._decide = bind(decide, *fixed, people.tracks, 0, blank.state, blank.held, 0, 0, 0.0, False)
-        self._look = bind(look, *fixed, people.tracks, 0, blank.state, 0.0, 0.0, 0.0)
+        self._decide = bind(decide, *fixed, people.tracks, 0, blank.state, blank.held, 0, 0, 0.0, 0.0, LOOK)
         estimate(blank.track[0], 0.0, 0.0)
 
     def limit(self, limits: DriverLimits) -> None:
@@ -55,20 +54,20 @@ class Planner:
         self.limits = limits
         self._policy = self._policy._replace(phase_bits=phase_bits, amplitude_bits=amplitude_bits)
 
-    def decide(self, terminal: Terminal, now_s: float, afresh: bool) -> tuple[int, int, int, float]:
+    def decide(self, terminal: Terminal, now_s: float, task: int) -> tuple[int, int, int, float]:
         """The outcome, the number of beams, which of them turned, and when to decide again."""
         carrier = NOT_CARRIED if terminal.carrier is None else self._carrier(terminal, now_s)
         return self._decide(
             self._tracer.model, self._manifold, self._policy, self.work, self._people.tracks, carrier,
-            terminal.state, terminal.held, terminal.wanted, terminal.link.active, now_s, afresh,
+            terminal.state, terminal.held, terminal.wanted, terminal.link.active, now_s, 0.0, task,
         )  # fmt: skip
 
     def look(self, terminal: Terminal, now_s: float, ahead_s: float, span_s: float) -> Records:
         """The routes at a time, each at its worst over the span that follows. Valid until the next call."""
         policy = self._policy._replace(strategy=SINGLE, lookahead_s=span_s)
-        count = self._look(
+        _, count, _, _ = self._decide(
             self._tracer.model, self._manifold, policy, self.work, self._people.tracks,
-            self._carrier(terminal, now_s), terminal.state, now_s, ahead_s, 0.0,
+            self._carrier(terminal, now_s), terminal.state, terminal.held, 0, 0, now_s, ahead_s, LOOK,
         )  # fmt: skip
         return self.work.routes[:count]
 

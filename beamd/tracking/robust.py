@@ -8,16 +8,43 @@ first may be cut.
 
 import math
 
+import numpy as np
+
 from beamd.antenna.steering import Manifold, Split, add, assign, field, normalise, power, steer
 from beamd.jit import inner_kernel
+from beamd.tracking.blockage import BODY_LOSS
+from beamd.tracking.motion import Estimate
 from beamd.tracking.routes import departure
-from beamd.tracking.workspace import ROWS_PER_SAMPLE, SAMPLES
+from beamd.tracking.workspace import ROWS_PER_SAMPLE, SAMPLES, Policy
 from beamd.units import Records
 
-_STEPS = 8
+_STEPS, _STRIDE = 6, 3.0
+_SUSPECT_EVERY = 3
 _WEAKEST_ROW = 0.05  # of a sample's strongest
 _HOPELESS = 0.003  # of a sample's best gain: below this it is an outage, however deep
 _UNLIKELY = 1e-4  # of the mean best gain: a sample this weak probably lies inside a wall
+
+
+@inner_kernel
+def scatter(where: Estimate, hold_s: float, policy: Policy, samples: Records) -> complex:
+    """Place the samples. Returns one standard error, pointing away from the access point."""
+    outward = where.plan_m - complex(policy.ap_m[0], policy.ap_m[1])
+    spread_m = where.sigma_m * (outward * (1 / abs(outward)) if abs(outward) > 1e-9 else 1 + 0j)
+    for sample in samples:
+        sample.shift_m = sample.offset * spread_m + sample.lead * hold_s * where.velocity_m_s
+        sample.lift_m = sample.rise * where.height_sigma_m + sample.lead * hold_s * where.climb_m_s
+    return spread_m
+
+
+@inner_kernel
+def suspect(routes: Records) -> None:
+    """After a fade, someone without a tag is about: let them cut the best route in some samples."""
+    best = 0
+    for k in range(len(routes)):
+        if routes[k].level * routes[k].array_gain > routes[best].level * routes[best].array_gain:
+            best = k
+    for index in range(1, SAMPLES if len(routes) else 0, _SUSPECT_EVERY):
+        routes[best].passed[index] *= BODY_LOSS
 
 
 @inner_kernel
@@ -75,13 +102,13 @@ def shape(
     for index in range(len(rows)):
         if index == 0 or rows[index].sample != rows[index - 1].sample:
             add(weights, 1 + 0j, matched[index])
-    normalise(weights, False)
+    normalise(weights, np.bool_(False))
     for _ in range(_STEPS):
         _radiate(weights, samples, rows, matched)
         assign(step, 0.0, weights)
         for index in range(len(rows)):
             row = rows[index]
             add(step, row.field * (row.power / samples[row.sample].gain), matched[index])
-        normalise(step, False)
-        add(weights, 1 + 0j, step)
+        normalise(step, np.bool_(False))
+        add(weights, _STRIDE + 0j, step)
         normalise(weights, phase_only)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from beamd.antenna.budget import NO_SIGNAL_DB
 from beamd.site.tracking import TrackingSettings
 from beamd.tracking.clock import FeedClock
 from beamd.tracking.link import Link, Prediction
@@ -13,20 +12,17 @@ from beamd.tracking.snapshot import Switch
 from beamd.tracking.workspace import TERMINAL
 from beamd.units import Weights
 
+_SWITCHES = ("person", "better path", "no path")
 Rows = NDArray[np.complex128]
 
 
 class Terminal:
-    __slots__ = (
-        "carrier", "clock", "expires_s", "held", "id", "last_switch", "link", "place", "planned", "review_s",
-        "rows", "state", "switches", "track", "wanted", "weights",
-    )  # fmt: skip
-
     def __init__(self, name: str, place: int, elements: int, settings: TrackingSettings) -> None:
         self.id, self.place, self.carrier = name, place, settings.carriers.get(name)
         self.clock, self.link = FeedClock(), Link(settings.fade_db)
         self.expires_s = self.review_s = math.inf
         self.wanted = 1 if settings.strategy == "radial" else 1 + settings.fallbacks  # beams
+        self.predicted: Prediction | None = None  # worked out on the first report after a decision
         self.switches = 0
         self.last_switch: Switch | None = None
         # What the kernels read and write.
@@ -45,8 +41,8 @@ class Terminal:
         """Replace the beams. Bit i of `turned` says that index i now means another path."""
         if len(self.weights):
             active = self.link.active
-            self.link.resent(len(weights), turned, now_s)
-            if active != self.link.active or (turned & 1 and not active):
+            self.link.resent(len(weights), turned, reason == "person", now_s)
+            if active != self.link.active or (turned & 1 and reason in _SWITCHES and not active):
                 self.switched(reason, now_s)
         self.weights = self.planned = weights
 
@@ -55,16 +51,12 @@ class Terminal:
         self.last_switch = Switch(now_s, reason)
 
     def prediction(self, budget_db: float) -> Prediction:
-        state, count = self.state[0], len(self.weights)
-        kept = [1.0] * count
-        if self.weights is not self.planned:
-            kept = (np.abs((self.weights * self.planned.conj()).sum(axis=1)) ** 2).tolist()
-        expected, apart = state["expected"].tolist(), state["apart"].tolist()
-
-        def snrs_db(gains: list[float]) -> list[float]:
-            return [
-                max(budget_db + 10 * math.log10(gains[i] * kept[i] + 1e-300), NO_SIGNAL_DB)
-                for i in range(count)
-            ]
-
-        return Prediction(snrs_db(expected), snrs_db(apart), expected[0] < 0.8 * state["clear"])
+        if self.predicted is None:
+            state, count = self.state[0], len(self.weights)
+            gains = state["gains"][:, :count]
+            shaded = bool(gains[0, 0] < 0.8 * state["clear"])
+            if self.weights is not self.planned:
+                gains = gains * np.abs(np.vecdot(self.weights, self.planned)) ** 2
+            expected_db, apart_db = (budget_db + 10 * np.log10(gains + 1e-30)).tolist()
+            self.predicted = Prediction(expected_db, apart_db, shaded)
+        return self.predicted

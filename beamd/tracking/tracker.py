@@ -17,6 +17,7 @@ from beamd.tracking.motion import DOUBTED, RESTARTED
 from beamd.tracking.nulls import Nulls
 from beamd.tracking.people import People
 from beamd.tracking.planner import Planner
+from beamd.tracking.schedule import REVIEW_S
 from beamd.tracking.snapshot import Snapshot
 from beamd.tracking.terminal import Terminal
 from beamd.tracking.views import people_views, terminal_view
@@ -153,17 +154,20 @@ class Tracker:
     def _wake_all(self, now_s: float) -> None:
         """Have every terminal decide again soon, though not so often that a flood of causes can stall us."""
         if self._woken_s <= now_s:
-            self._woken_s = max(now_s, self._woken_s + plan.REVIEW_S)
+            self._woken_s = max(now_s, self._woken_s + REVIEW_S)
         np.minimum(self._due_s, self._woken_s, out=self._due_s, where=self._due_s < math.inf)
 
     def _decide(self, terminal: Terminal, now_s: float, cause: str | None = None) -> list[Command]:
-        outcome, count, turned, terminal.review_s = self._planner.decide(terminal, now_s, cause is not None)
-        reason = None
+        task = (
+            plan.CHOOSE | (plan.AFRESH if cause else 0) | (plan.WARY if now_s < terminal.link.wary_s else 0)
+        )
+        outcome, count, turned, terminal.review_s = self._planner.decide(terminal, now_s, task)
+        reason, terminal.predicted = None, None
         if outcome != plan.KEPT:
             reason = cause if cause and outcome != plan.LOST else _REASONS[outcome]
             terminal.store(self._planner.work.weights[:count].copy(), turned, reason, now_s)
         if self._nulls:
-            terminal.review_s = min(terminal.review_s, now_s + plan.REVIEW_S)
+            terminal.review_s = min(terminal.review_s, now_s + REVIEW_S)
             if self._nulls.place(terminal, now_s, afresh=reason is not None):
                 reason = reason or "nulls"
         self._due_s[terminal.place] = terminal.due_s()
@@ -183,7 +187,7 @@ class Tracker:
 
     def _select(self, terminal: Terminal, reason: str, now_s: float) -> list[Command]:
         terminal.switched(reason, now_s)
-        terminal.review_s = min(terminal.review_s, now_s + plan.REVIEW_S)
+        terminal.review_s = min(terminal.review_s, now_s + REVIEW_S)
         self._due_s[terminal.place] = terminal.due_s()
         return [Select(terminal.id, terminal.link.active, reason)]
 

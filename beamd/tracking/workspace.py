@@ -21,9 +21,10 @@ SAMPLES = 32
 ROWS_PER_SAMPLE = 3
 BLOCKERS = 5  # places where someone without a tag is imagined
 BEAMS = 1 + MAX_FALLBACKS
+SERVING = np.int64(0)  # numba would compile a callee again for a plain constant
 
 # Where else to trace, in standard errors along and across the line from the access point.
-PROBES = np.array([0, 1.6, 1.6j, -1.6, -1.6j])
+PROBES = np.array([0, 1.8, 1.8j, -1.8, -1.8j])
 
 
 class Policy(NamedTuple):
@@ -64,7 +65,6 @@ ROUTE = np.dtype(
         ("departure", "f8", 3),
         ("image_m", "f8", 3),  # of the estimated position, from the access point
         ("mirror", "f8", (3, 3)),  # row i: how the image moves per metre along axis i
-        ("length_m", "f8"),
         ("origin_m", "c16"),  # the probe that found it, from the estimated position
         ("power", "f8", len(PROBES)),
         ("legs", LEG, MAX_DEPTH + 1),
@@ -93,8 +93,7 @@ TERMINAL = np.dtype(
         ("active", "i8"),
         ("chains", "i8", BEAMS),
         ("departures", "f8", (BEAMS, 3)),
-        ("expected", "f8", BEAMS),  # gain of each beam, with the people that we know of
-        ("apart", "f8", BEAMS),  # the same without the serving path
+        ("gains", "f8", (2, BEAMS)),  # of each beam among people: with the serving path, and without
         ("clear", "f8"),  # gain of the serving beam with nobody about
         ("turned", "i8"),  # bit i: beam i was just given another direction
     ]
