@@ -24,6 +24,7 @@ def _start(folder: Path, url: str) -> tuple[float, float]:
         manager.bind(str(address))
         manager.settimeout(START_S)
         environment = {"NOTIFY_SOCKET": str(address), "BEAMD_CACHE_DIR": str(folder / "cache")}
+        environment["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
         started_s = time.perf_counter()
         with Daemon(folder, url, environment=environment) as daemon:
             while b"READY=1" not in manager.recv(4096):
