@@ -13,6 +13,7 @@ from beamd.drivers.truth import Truth
 from beamd.events import LinkReport
 from beamd.feeds.native import topic_level
 from beamd.scene.load import site_scene
+from beamd.service.process import explaining_delay
 from beamd.sim.world import World
 from beamd.site.model import Site
 from beamd.units import Floats, Weights
@@ -22,7 +23,8 @@ _PUBLISH_S = 0.05
 
 
 def open_device(site: Site) -> Device:
-    return EmulatedArray(site)
+    with explaining_delay():
+        return EmulatedArray(site)
 
 
 class EmulatedArray(Device):

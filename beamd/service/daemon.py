@@ -15,7 +15,7 @@ from beamd.service.announcer import Announcer, last_will
 from beamd.service.background import in_thread
 from beamd.service.engine import Engine
 from beamd.service.link import DriverLink
-from beamd.service.process import ListenError
+from beamd.service.process import ListenError, explaining_delay
 from beamd.service.session import Session
 from beamd.service.setup import Setup, prepare
 from beamd.service.status import Drops, Status
@@ -28,7 +28,6 @@ log = logging.getLogger(__name__)
 _RELEASE_S = 0.5  # for the driver to acknowledge the releases on exit
 _FLUSH_S = 0.1  # of the recording: what a crash can lose
 
-
 MakeControls = Callable[[Callable[[str, bytes], None]], object]
 
 
@@ -39,7 +38,8 @@ def run_daemon(path: Path, make_controls: MakeControls | None = None) -> None:
 
 async def _run(path: Path, make_controls: MakeControls | None) -> None:
     drops = Drops()
-    daemon = Daemon(path, prepare(path, drops, _log_progress()), drops)
+    with explaining_delay():
+        daemon = Daemon(path, prepare(path, drops, _log_progress()), drops)
     if make_controls is not None:
         daemon.status.controls = make_controls(daemon.publish)
     loop = asyncio.get_running_loop()
@@ -193,12 +193,8 @@ class Daemon:
         if old.recorder is not None:
             old.recorder.close()
         self._setup = new
-        status.site, status.scene, status.tracker, status.feeds = (
-            new.site,
-            new.scene,
-            new.tracker,
-            new.router.feeds,
-        )
+        status.site, status.scene, status.tracker = new.site, new.scene, new.tracker
+        status.feeds = new.router.feeds
         self._engine.adopt(new)
         if "link" in stale:
             self._start_link()

@@ -32,7 +32,7 @@ class Engine:
         self._held_handle: asyncio.Handle | None = None
         self._tick_handle: asyncio.Handle | None = None
         self._tick_s, self._ticked_s = math.inf, -math.inf
-        self._stopped = False
+        self._stopped = self._failed = False
         self._moves: dict[str, ObjectState] = {}
         self._to_move, self._to_refresh = asyncio.Event(), asyncio.Event()
         self._use(setup)
@@ -158,10 +158,11 @@ class Engine:
         """Give the tracker an event, or with None the time alone. Returns whether it gave a command."""
         if self._stopped:
             return False
+        self._failed = False
         try:
             commands = self._tracker.tick(now_s) if event is None else self._tracker.handle(event, now_s)
         except Exception:
-            commands = []
+            commands, self._failed = [], True
             self._status.drops.crash(f"tracking {event!r}")
         if self._recorder is not None:
             if event is None:
@@ -187,8 +188,8 @@ class Engine:
 
     def _schedule_tick(self) -> None:
         due_s = self._tracker.next_tick_s
-        if self._inbox.waiting:
-            # Steering between fixes would only put the waiting fixes further behind.
+        # Steering between fixes would put waiting fixes further behind, and a tick that failed is due again.
+        if self._inbox.waiting or self._failed:
             due_s = max(due_s, self._ticked_s + _BUSY_TICK_S)
         if due_s < self._tick_s and not self._stopped:
             if self._tick_handle is not None:

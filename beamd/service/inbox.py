@@ -8,7 +8,6 @@ from beamd.service.status import Drops
 
 MAX_WAITING = 4096
 _BURST_S = 1.0  # an id may use this much of its rate at once
-_REORDER_S = 1.0  # a stamp that goes back further is a clock that stepped
 
 _Key = tuple[str, str]
 
@@ -31,7 +30,7 @@ class Inbox:
         queue = self.held if key in self.held else self.waiting
         if key in queue:
             earlier_s = queue[key][0].stamp_s
-            if earlier_s is not None and fix.stamp_s is not None and 0 < earlier_s - fix.stamp_s < _REORDER_S:
+            if earlier_s is not None and fix.stamp_s is not None and fix.stamp_s < earlier_s:
                 self._drops.add("out_of_order")
                 return
             if queue is self.held:

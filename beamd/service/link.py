@@ -123,12 +123,15 @@ class DriverLink:
         return True
 
     def _send_ready(self) -> bool:
-        sent = False
-        while self._peer.up and (message := self._outbox.take(time.monotonic())):
-            sent = True
-            if self._send(protocol.encode(message)):
-                self._status.sent[message["type"]] += 1
-        return sent
+        frames, now_s = [], time.monotonic()
+        while self._peer.up and (message := self._outbox.take(now_s)):
+            frames.append(protocol.encode(message))
+            self._status.sent[message["type"]] += 1
+        # Back to back, so that ZeroMQ's thread wakes once. After a failure the next welcome resends all.
+        for frame in frames:
+            if not self._send(frame):
+                break
+        return bool(frames)
 
     def _read(self) -> None:
         """ZeroMQ's descriptor signals edges, and a send can swallow one, so this follows every send."""

@@ -1,11 +1,14 @@
 """The first thing that a daemon or driver does, before its slow imports."""
 
+import contextlib
 import gc
 import logging
 import os
 import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
 
 from beamd.service.logs import start_logging
 
@@ -27,3 +30,15 @@ def begin_service() -> None:
     sys.setswitchinterval(0.0005)  # how long a reload or a refresh in its thread can hold up a fix
     # Arrays here are small, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@contextlib.contextmanager
+def explaining_delay() -> Iterator[None]:
+    """Say why, if the start takes more than a few seconds."""
+    cause = "still starting; a first start compiles the kernels and searches the scene"
+    timer = threading.Timer(5.0, logging.getLogger("beamd").info, [cause])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

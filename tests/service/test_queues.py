@@ -101,7 +101,7 @@ def test_terminals_that_the_driver_never_saw_leave_nothing_behind():
 
 def test_the_newest_fix_wins_and_keeps_its_turn():
     inbox = Inbox(1000, (), drops := Drops())
-    for name, x, stamp_s in (("a", 1, 10.0), ("b", 2, None), ("a", 3, 10.2), ("a", 4, 10.1)):
+    for name, x, stamp_s in (("a", 1, 10.0), ("b", 2, None), ("a", 3, 10.2), ("a", 4, 5.0)):
         inbox.put(Fix(name, (x, 0, 0), stamp_s=stamp_s), 0)
     assert [fix.position_m[0] for fix, _ in iter(lambda: inbox.take(0), None)] == [3, 2]
     assert drops.counts == {"superseded": 1, "out_of_order": 1}
