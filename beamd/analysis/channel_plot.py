@@ -46,7 +46,7 @@ def draw_path_loss(
     ends_m = np.array([distance_m.min(), distance_m.max()])
     for name, fit in fits.items():
         axes.plot(ends_m, fit.loss_db(ends_m), label=f"{name}, n = {fit.exponent:.2f}")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set(xlabel="Distance (m)", ylabel="Path loss (dB)")

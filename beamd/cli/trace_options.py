@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,19 +49,21 @@ _OPTIONS = (
     click.argument("scene", type=click.Path(path_type=Path)),
     click.option("--ap", type=Point(), required=True, help="The access point's position."),
     click.option("--frequency", type=float, required=True, metavar="HZ", help="The carrier, as in 60e9."),
-    click.option(
-        "--positions", type=click.Path(path_type=Path), metavar="FILE", help="A table with x, y and z."
-    ),
-    click.option("--at", type=Point(), multiple=True, help="A position, instead of a file. May be repeated."),
     click.option("--max-depth", type=int, default=3, help="Interactions in a path, of all kinds."),
     click.option("--range-db", type=float, default=35.0, help="Keep paths this far below the strongest."),
-    click.option("--top", type=click.IntRange(min=1), metavar="K", help="Keep only the K strongest paths."),
     *(
         click.option(flag, name, type=kind, default=None, help=text)
         for name, (flag, kind, text) in _PROPAGATION.items()
     ),
     click.option("--ap-antenna", metavar="SPEC", default="", help=_ANTENNA_HELP),
     click.option("--terminal-antenna", metavar="SPEC", default="", help="Likewise."),
+)
+_POSITION_OPTIONS = (
+    click.option(
+        "--positions", type=click.Path(path_type=Path), metavar="FILE", help="A table with x, y and z."
+    ),
+    click.option("--at", type=Point(), multiple=True, help="A position, instead of a file. May be repeated."),
+    click.option("--top", type=click.IntRange(min=1), metavar="K", help="Keep only the K strongest paths."),
 )
 
 
@@ -96,14 +98,28 @@ class TraceJob:
 
 def trace_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the arguments. The command gets them as one, `job: TraceJob`."""
+    return _with_options(command, (*_POSITION_OPTIONS, *_OPTIONS))
 
+
+def tracer_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same for a command that finds its own positions, so that the job has none."""
+    return _with_options(command, _OPTIONS)
+
+
+def key_values(specification: str) -> dict[str, str]:
+    """The pairs of KEY=VALUE,... A value on its own has an empty key."""
+    pairs = (part.rpartition("=") for part in specification.split(",") if part.strip())
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def _with_options(command: Callable[..., None], added: Sequence[Any]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_job(read_scene: SceneReader, **options: Any) -> None:
         job = _take_job(read_scene, options)
         command(job=job, **options)
 
     decorated = scene_options(with_job)
-    for option in reversed(_OPTIONS):
+    for option in reversed(added):
         decorated = option(decorated)
     return decorated
 
@@ -116,19 +132,21 @@ def _take_job(read_scene: SceneReader, options: dict[str, Any]) -> TraceJob:
     from beamd.settings import validate
     from beamd.site.propagation import Propagation
 
-    file, listed = options.pop("positions"), options.pop("at")
-    if bool(file) == bool(listed):
+    file, listed = options.pop("positions", None), options.pop("at", None)
+    if listed is not None and bool(file) == bool(listed):
         raise click.UsageError("give either --positions FILE or --at X,Y,Z")
     switches = {name: value for name in _PROPAGATION if (value := options.pop(name)) is not None}
     job = TraceJob(
         propagation=validate(switches, Propagation, "options"),
         ap_antenna=_antenna(options.pop("ap_antenna"), "--ap-antenna"),
         terminal_antenna=_antenna(options.pop("terminal_antenna"), "--terminal-antenna"),
-        positions_m=read_positions(file) if file else np.array(listed),
+        positions_m=read_positions(file) if file else np.reshape(listed or (), (-1, 3)),
         scene=read_scene(options.pop("scene")),
         ap_m=options.pop("ap"),
         frequency_hz=options.pop("frequency"),
-        **{name: options.pop(name) for name in ("max_depth", "range_db", "top")},
+        max_depth=options.pop("max_depth"),
+        range_db=options.pop("range_db"),
+        top=options.pop("top", None),
     )
     warn_if_misplaced(job.scene, job.ap_m)
     return job
@@ -138,5 +156,6 @@ def _antenna(specification: str, option: str) -> "Antenna":
     from beamd.settings import validate
     from beamd.site.propagation import Antenna
 
-    pairs = (part.rpartition("=") for part in specification.split(",") if part.strip())
-    return validate({key.strip() or "pattern": value.strip() for key, _, value in pairs}, Antenna, option)
+    return validate(
+        {key or "pattern": value for key, value in key_values(specification).items()}, Antenna, option
+    )

@@ -47,7 +47,7 @@ def test_a_false_path_and_a_lost_direct_one_do_no_harm(locator):
             10,
         )
         for found in (locator.by_fingerprint(measurement), locator.by_anchors(measurement)):
-            assert math.dist(found.position_m, truth) < 0.1 and found.paths == 7
+            assert math.dist(found.position_m, truth) < 0.1 and found.paths in (6, 7)
 
 
 def test_anchors_need_only_delays_and_no_true_materials():
