@@ -7,6 +7,7 @@ shares. The four unknowns minimise a Cauchy loss on the difference in dB, which 
 import functools
 import itertools
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +17,21 @@ from beamd.antenna.array import Array, build_array
 from beamd.antenna.pose import frame
 from beamd.site.model import Site
 from beamd.tracing.tracer import Tracer
-from beamd.units import Floats
+from beamd.units import Floats, Ints
 
 NAMES = ("azimuth_deg", "elevation_deg", "roll_deg", "lag_s")
 USEFUL = (1.0, 1.0, 2.0, 0.1)  # the widest margins at which an answer is given
 PRIOR = np.array([30.0, 30.0, 3.0, 2.0])  # standard errors before any data: arrays hang nearly level
 NUDGE = np.array([0.05, 0.05, 0.05, 0.01])
 UNMODELLED = np.array([0.1, 0.1, 0.1, 0.005])  # standard errors that more data does not shrink
-SEARCH_DEG = 16.0
-SURVEY_ERROR_M = 0.02
-PATHS = 4
+SEARCH_DEG = 12.0
+SURVEY_ERROR_M, TRACK_ERROR_M = 0.02, 0.07
+FLANK_DB_PER_DEG = 0.5  # stands for a beam's curvature, where its slope is nil
+CAUCHY_WIDTH = 2.4  # in standard errors; 95 % efficient on Gaussian noise
+PATHS = 3
 NULL_DEPTH = 0.01  # real nulls are filled in to about this share of the peak
 LEAST_EXPLAINED = 0.2
-FEWEST_SOUNDINGS, FEWEST_STRETCHES = 12, 6
+FEWEST_SOUNDINGS, FEWEST_STRETCHES, FEWEST_JACKKNIFED = 12, 15, 4
 MOVING_M_S, LEAST_MOVING_SHARE = 0.4, 0.1
 
 
@@ -57,6 +60,8 @@ class _Model:
         self._chosen = np.flatnonzero(self.groups % stride == 0)
         self.groups = self.groups[self._chosen] // stride
         self._weights, self.levels_db = soundings.weights[self._chosen], soundings.levels_db[self._chosen]
+        ranges_m = np.linalg.norm(soundings.positions_m(0.0)[self._chosen] - site.array.position_m, axis=1)
+        self.blur_deg = np.degrees(np.arctan2(SURVEY_ERROR_M if soundings.surveyed else TRACK_ERROR_M, ranges_m))
         self._paths = functools.lru_cache(maxsize=2)(self._trace)
 
     def predict_db(self, unknowns: Floats) -> Floats:
@@ -73,16 +78,16 @@ class _Model:
             values - (np.bincount(self.groups, trust * values) / np.bincount(self.groups, trust))[self.groups]
         )
 
-    def residuals_db(self, predicted_db: Floats | float, width_db: float) -> tuple[Floats, Floats]:
+    def residuals_db(self, predicted_db: Floats | float, spreads_db: Floats | float) -> tuple[Floats, Floats]:
         """What is left of the levels, and how far each is trusted."""
         trust = np.ones(len(self.groups))
         for _ in range(8):
-            residuals = self.centred(self.levels_db - predicted_db, trust)
-            trust = 1 / (1 + (residuals / width_db) ** 2)
+            residuals = self.centred(self.levels_db - predicted_db, trust / spreads_db**2)
+            trust = 1 / (1 + (residuals / (CAUCHY_WIDTH * spreads_db)) ** 2)
         return residuals, trust
 
     def cost(self, unknowns: Floats) -> float:
-        return float(-np.log(self.residuals_db(self.predict_db(unknowns), 2.0)[1]).sum())
+        return float(-np.log(self.residuals_db(self.predict_db(unknowns), np.hypot(1.0, self.blur_deg))[1]).sum())
 
     def _trace(self, lag_s: float) -> tuple[Floats, Floats]:
         """(n, PATHS) departures, and powers without the element's gain."""
@@ -136,36 +141,56 @@ def _is_moving(soundings: Soundings) -> bool:
 
 def _search(model: _Model, moving: bool) -> Floats:
     """The best point of a coarse grid, so that the fit does not settle on a side lobe."""
-    turns = sorted(np.linspace(-SEARCH_DEG, SEARCH_DEG, 9), key=abs)
+    turns = sorted(np.linspace(-SEARCH_DEG, SEARCH_DEG, 7), key=abs)
     lags = np.arange(0.0, LAGS_S[1], 0.25) if moving else [0.0]
     grid = itertools.product(lags, turns, turns)
     return min((np.array([azimuth, elevation, 0.0, lag]) for lag, azimuth, elevation in grid), key=model.cost)
 
 
-def _refine(model: _Model, unknowns: Floats, moving: bool) -> tuple[Floats, Floats, float, float]:
-    """Reweighted Gauss-Newton. Gives the unknowns, their errors, the scatter and the share explained."""
+class _Fit(NamedTuple):
+    unknowns: Floats
+    errors: Floats  # standard errors
+    scatter_db: float
+    explained: float  # the share of the levels' variation
+
+
+def _refine(model: _Model, unknowns: Floats, moving: bool) -> _Fit:
+    """Reweighted Gauss-Newton."""
     scatter_db = 2.0
     for _ in range(30):
         predicted_db = model.predict_db(unknowns)
-        residuals, trust = model.residuals_db(predicted_db, 2.4 * scatter_db)
-        scatter_db = max(MAD_TO_SIGMA * float(np.median(np.abs(residuals))), 0.2)
-        slopes = np.zeros((len(residuals), 4))
+        slopes = np.zeros((len(predicted_db), 4))
         for n in range(4 if moving else 3):
             change_db = model.predict_db(unknowns + NUDGE * np.eye(4)[n]) - predicted_db
             # A path that comes or goes makes a step, which is no slope.
-            slopes[:, n] = model.centred(np.where(np.abs(change_db) < 1.5, change_db, 0.0), trust) / NUDGE[n]
-        pulls = slopes * (trust * residuals / scatter_db**2)[:, None]
-        curvature = slopes.T @ (slopes * trust[:, None]) / scatter_db**2 + np.diag(PRIOR**-2)
+            slopes[:, n] = np.where(np.abs(change_db) < 1.5, change_db, 0.0) / NUDGE[n]
+        # An error of position is an error of angle, which counts most close up and on a beam's flank.
+        blur_db = model.blur_deg * np.hypot(np.hypot(slopes[:, 0], slopes[:, 1]), FLANK_DB_PER_DEG)
+        spreads_db = np.hypot(scatter_db, blur_db)
+        residuals, trust = model.residuals_db(predicted_db, spreads_db)
+        scatter_db = max(scatter_db * MAD_TO_SIGMA * float(np.median(np.abs(residuals) / spreads_db)), 0.3)
+        weights = trust / spreads_db**2
+        slopes = np.stack([model.centred(column, weights) for column in slopes.T], axis=1)
+        pulls = slopes * (weights * residuals)[:, None]
+        curvature = slopes.T @ (slopes * weights[:, None]) + np.diag(PRIOR**-2)
         step = np.linalg.solve(curvature, pulls.sum(axis=0) - unknowns / PRIOR**2)
         unknowns = unknowns + step / max(1.0, np.abs(step / (40 * NUDGE)).max())
         if (np.abs(step) < 0.3 * NUDGE).all():
             break
-    # Errors within a group go together, so the sandwich estimate counts groups, not soundings.
-    bend = trust * np.maximum(2 * trust - 1, 0.0)
-    inverse = np.linalg.inv(slopes.T @ (slopes * bend[:, None]) / scatter_db**2 + np.diag(PRIOR**-2))
-    by_group = np.stack([np.bincount(model.groups, pull) for pull in pulls.T], axis=1)
-    sandwich = inverse @ (by_group.T @ by_group + np.diag(PRIOR**-2)) @ inverse
-    errors = np.sqrt(np.maximum(sandwich.diagonal(), inverse.diagonal()))
-    spread_db = np.mean(np.minimum(model.residuals_db(0.0, 2.4 * scatter_db)[0] ** 2, 9 * scatter_db**2))
-    explained = 1 - np.mean(np.minimum(residuals**2, 9 * scatter_db**2)) / (spread_db + 1e-9)
-    return unknowns, errors, scatter_db, float(explained)
+    errors = _standard_errors(slopes, weights * np.maximum(2 * trust - 1, 0.0), pulls, model.groups)
+    unfitted = model.residuals_db(0.0, spreads_db)[0]
+    left, whole = (np.minimum((values / spreads_db) ** 2, 9).mean() for values in (residuals, unfitted))
+    return _Fit(unknowns, errors, MAD_TO_SIGMA * float(np.median(np.abs(residuals))), 1 - left / (whole + 1e-9))
+
+
+def _standard_errors(slopes: Floats, bends: Floats, pulls: Floats, groups: Ints) -> Floats:
+    """Errors within a group go together, so see how far the fit moves when each group is left out."""
+    own_curvature, own_pull = np.zeros((groups.max() + 1, 4, 4)), np.zeros((groups.max() + 1, 4, 1))
+    np.add.at(own_curvature, groups, np.einsum("n,ni,nj->nij", bends, slopes, slopes))
+    np.add.at(own_pull, groups, pulls[..., None])
+    curvature = own_curvature.sum(axis=0) + np.diag(PRIOR**-2)
+    variances = np.linalg.inv(curvature).diagonal()
+    if len(own_pull) >= FEWEST_JACKKNIFED:
+        moves = np.linalg.solve(curvature - own_curvature, own_pull - own_pull.mean(axis=0))
+        variances = np.maximum(variances, (moves[..., 0] ** 2).sum(axis=0))
+    return np.sqrt(variances)

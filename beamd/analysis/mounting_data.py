@@ -23,7 +23,7 @@ from beamd.tracing.tracer import Tracer
 from beamd.units import Floats, Ints, Weights
 
 LAGS_S = (-0.3, 1.5)  # the range that is searched
-MOST_SOUNDINGS = 4000
+MOST_SOUNDINGS = 8000
 STRETCH_S = 3.0  # for this long, whatever else sets a link's level is taken to be constant
 MAIN_LOBE_DB = 12.0  # a real array's side lobes are too unlike the model's to be of use
 _LEVELS = ("snr", "rssi", "rss", "rsrp", "power", "level", "gain")

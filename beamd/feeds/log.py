@@ -9,6 +9,7 @@ from typing import Self
 
 from beamd.errors import InputError, InputWarning
 from beamd.events import Event, Fix
+from beamd.feeds.log_capture import CaptureLog, is_capture
 from beamd.feeds.log_rows import LogOptions, Skipped
 from beamd.feeds.log_sort import SortedRows
 from beamd.feeds.log_table import TableLog
@@ -37,7 +38,9 @@ class Log:
         self._rows: SortedRows | None = None
         if not self.is_recording:
             options = options or LogOptions()
-            reader = TableLog(Table(TextFile(self.path, options.encoding)), options)
+            file = TextFile(self.path, options.encoding)
+            reader = CaptureLog(file, options) if is_capture(file) else TableLog(Table(file), options)
+            self._lag_s = reader.lag_s
             self.layout = reader.describe()
             self._rows = SortedRows(reader.rows(self.skipped))
         try:
@@ -60,7 +63,7 @@ class Log:
         if self._rows is None:
             return read_recording(self.path, (skipped or Skipped()).counts)
         return (
-            (time_s, Fix(name, (x, y, z), kind, time_s, sigma_m))
+            (time_s, Fix(name, (x, y, z), kind, time_s, sigma_m, self._lag_s))
             for time_s, kind, name, _, x, y, z, sigma_m in self._rows
         )
 

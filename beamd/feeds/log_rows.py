@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from beamd.events import Kind
+from beamd.site.feeds import FeedSettings
 
 # Time, kind, id, line, x, y, z and sigma_m. In this order, rows that share a time sort the same way
 # whatever their place in the file, and people come before the terminals that they may block.
@@ -21,6 +22,7 @@ class LogOptions:
     height_m: float | None = None  # takes the place of z
     time_format: str | None = None  # s, ms, us, ns, days, dmy or mdy
     encoding: str | None = None
+    feeds: tuple[FeedSettings, ...] = ()  # of the site, for a capture of their messages
 
 
 @dataclass

@@ -30,6 +30,8 @@ _KINDS: dict[str, Kind] = {
 
 
 class TableLog:
+    lag_s = 0.0
+
     def __init__(self, table: Table, options: LogOptions) -> None:
         self._table = table
         self._options = options

@@ -8,6 +8,7 @@ from beamd.events import Fix
 from beamd.feeds import log_sort
 from beamd.feeds.log import Log, read_log
 from beamd.feeds.log_rows import LogOptions
+from beamd.site.feeds import FeedSettings
 from tests.support import shared
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -154,3 +155,26 @@ def test_published_logs(name, options, fixes, first_s, first_m):
 def test_the_published_sheet_without_times_is_refused():
     with pytest.raises(InputError, match="no time column"):
         Log(shared("data/logs/Positioning_Log_MT.csv"))
+
+
+def test_the_published_console_capture():
+    path = shared("data/logs/pozyx_Py2_MQTT_Output_Snapshot.txt")
+    with pytest.warns(InputWarning, match="6 without JSON"):
+        fixes = list(read_log(path, LogOptions(height_m=1.2)))
+    assert len(fixes) == 24
+    assert (fixes[0][0], fixes[0][1].id) == (1541103984.943, "26400")
+    assert fixes[0][1].position_m == pytest.approx((7.689, 2.07, 1.2))
+
+
+def test_a_capture_of_native_messages(read):
+    text = '1774543544.25 beamd/people/a/position {"x": 1, "y": 2, "z": 1}'
+    assert read(text) == [(START_S, Fix("a", (1, 2, 1), "person", START_S))]
+    with pytest.raises(InputError, match="without a time.*mosquitto_sub"):
+        read(text.split(" ", 1)[1])
+
+
+def test_a_capture_is_placed_as_the_site_says(read):
+    text = '2026-03-26T16:45:44.25Z dwm/node/0a1b/uplink/location {"position":{"x":1,"y":2,"z":1,"quality":70}}'
+    assert read(text) == [(START_S, Fix("0a1b", (1, 2, 1), "terminal", START_S))]
+    feed = FeedSettings(format="dwm1001", origin_m=(10, 0, 0), lag_s=0.4)
+    assert read(text, feeds=(feed,)) == [(START_S, Fix("0a1b", (11, 2, 1), "terminal", START_S, None, 0.4))]

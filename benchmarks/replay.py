@@ -1,0 +1,68 @@
+"""`beamd replay` on ten walking terminals and four people in the shipped office, as a process of its own.
+
+Speed is the log's length over the time taken, start included, for a minute at 10 Hz with every rival scored
+at 50 Hz. Memory is the peak for an hour and for ten hours of shuffled rows, which the replay must sort. To be
+quick, those logs hold one second of fixes in every five minutes. `python -m benchmarks.replay` runs an
+unbroken hour and ten unbroken hours instead, the latter with no rival and one score a second.
+"""
+
+import itertools
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from beamd.events import Fix
+from beamd.scene.load import shipped, site_scene
+from beamd.sim.walks import crowd, true_fixes, write_log
+from beamd.site.model import load_site
+from benchmarks.table import Row, markdown
+
+_SITE = shipped("office.site.toml")
+_HOUR_S = 3600
+_FLAT_MB = 10.0
+_ALONE = ("--compare", "none", "--step", "1")
+
+
+def _fixes(duration_s: int, every_s: int) -> Iterator[tuple[float, Fix]]:
+    """A walk whose seconds are `every_s` apart."""
+    for time_s, fix in true_fixes(crowd(site_scene(load_site(_SITE)), 10, 4), duration_s // every_s):
+        yield time_s + int(time_s) * (every_s - 1), fix
+
+
+def _shuffled(fixes: Iterator[tuple[float, Fix]]) -> Iterator[tuple[float, Fix]]:
+    draw = random.Random(0)
+    while block := list(itertools.islice(fixes, 200_000)):
+        draw.shuffle(block)
+        yield from block
+
+
+def _replay(fixes: Iterator[tuple[float, Fix]], *options: str) -> tuple[float, float]:
+    """The seconds taken, and the peak resident megabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_log(log := Path(folder, "log.csv"), fixes)
+        # The peak that the system reports to a parent starts at the parent's own size, so the child tells it.
+        script = "import atexit, beamd.cli.main as cli; atexit.register(lambda: print(open(STATUS).read())); cli.main()"
+        command = [sys.executable, "-c", script.replace("STATUS", "'/proc/self/status'"), "replay", _SITE, log]
+        start_s = time.perf_counter()
+        done = subprocess.run([*map(os.fspath, command), "--add-noise=0.13", *options], check=True, stdout=subprocess.PIPE)
+        return time.perf_counter() - start_s, int(done.stdout.split(b"VmHWM:")[1].split()[0]) / 1000
+
+
+def run(full: bool = False) -> list[Row]:
+    _replay(_fixes(1, 1))  # compiles the kernels
+    length_s, every_s = (_HOUR_S, 1) if full else (60, 300)
+    speed = length_s / _replay(_fixes(length_s, 1))[0]
+    one_mb, ten_mb = (_replay(_shuffled(_fixes(hours * _HOUR_S, every_s)), *_ALONE)[1] for hours in (1, 10))
+    return [
+        Row(f"{length_s} s of ten terminals, all rivals", f"{speed:.1f}× real time", "over 1×", speed > 1),
+        Row("Peak memory, an hour and ten", f"{one_mb:.0f} MB and {ten_mb:.0f} MB", "flat", ten_mb - one_mb < _FLAT_MB),
+    ]
+
+
+if __name__ == "__main__":
+    print(markdown(run(full=True)))

@@ -1,0 +1,112 @@
+import json
+import random
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from beamd.antenna.pose import angles_deg, direction, frame
+from beamd.errors import InputError
+from beamd.events import Fix
+from beamd.feeds.recording import Recorder
+from beamd.scene.load import shipped, site_scene
+from beamd.sim.feed import Feed
+from beamd.sim.walks import crowd, true_fixes, write_log
+from beamd.site.model import load_site
+from tests.sim.field import record, turned
+from tests.sim.test_command import invoke
+
+SITE = shipped("office.site.toml")
+AP_M = np.array([0.2, 3.0, 2.4])
+
+
+@pytest.fixture(scope="module")
+def site():
+    return load_site(SITE)
+
+
+def calibrate(*arguments):
+    done = invoke("calibrate", SITE, *arguments, "--json")
+    return done.exit_code, json.loads(done.stdout)
+
+
+def level_db(axes, place_m, azimuth_deg, elevation_deg):
+    """The direct path through a 12 × 12 array, by the closed form of its pattern, with filled nulls."""
+    offset = axes @ (place_m - AP_M)
+    _, across, up = np.pi / 2 * (offset / np.linalg.norm(offset) - direction(azimuth_deg, elevation_deg))
+    factor = np.prod([np.sinc(12 * phase / np.pi) / np.sinc(phase / np.pi) for phase in (across, up)])
+    return 10 * np.log10((factor**2 + 0.003) / (offset @ offset)) - 12 * np.hypot(*angles_deg(offset)) ** 2 / 65**2 - 40
+
+
+def sweep(path, places_m, axes, elevations_deg=range(-20, 11, 4)):
+    draw = random.Random(0)
+    rows = [
+        f"{x};{y};{z};{azimuth};{elevation};{level_db(axes, (x, y, z), azimuth, elevation) + draw.gauss(0, 1):.1f}"
+        for x, y, z in places_m
+        for azimuth in range(-48, 49, 4)
+        for elevation in elevations_deg
+    ]
+    path.write_text("\n".join(["X;Y;Z;Azimuth (°);Elevation (°);RSSI (dBm)", *rows]).replace(".", ","), "utf-8")
+    return path
+
+
+def test_a_recording_gives_a_mounting_error_and_a_lag(site, tmp_path):
+    walkers = crowd(site_scene(site), 1, 2, near_m=site.array.position_m)
+    record(tmp_path / "r", site, turned(site, azimuth_deg=3), walkers, 120, lag_s=0.4)
+    code, found = calibrate(tmp_path / "r")
+    assert code == 0
+    assert found["azimuth_deg"]["value"] == pytest.approx(3, abs=0.5)
+    assert found["lag_s"]["value"] == pytest.approx(0.4, abs=0.05)
+    assert abs(found["elevation_deg"]["value"] + 15) < found["elevation_deg"]["margin"]
+
+
+def test_a_terminal_that_stands_still_tells_no_lag(site, tmp_path):
+    stander = SimpleNamespace(id="a", position=lambda time_s: (4.0, 3.5, 1.1))
+    record(tmp_path / "r", site, site, [stander], 50, lag_s=0.4)
+    assert calibrate(tmp_path / "r")[1]["lag_s"] is None
+
+
+def test_a_sweep_at_a_few_places_gives_all_three_angles(tmp_path):
+    places_m = [(3.0, 1.3, 1.2), (5.5, 3.0, 1.0), (3.0, 4.6, 1.2), (4.0, 2.0, 1.5)]
+    path = sweep(tmp_path / "sweep.csv", places_m, frame(-3, -12, 2))
+    _, found = calibrate(path)
+    for name, true_deg in {"azimuth_deg": -3, "elevation_deg": -12, "roll_deg": 2}.items():
+        assert abs(found[name]["value"] - true_deg) < min(0.5, found[name]["margin"])
+    assert "lag_s: the data cannot tell" in invoke("calibrate", SITE, path).stdout
+
+
+def test_one_cut_at_one_place_gives_only_the_azimuth(tmp_path):
+    path = sweep(tmp_path / "sweep.csv", [(5.0, 3.0, 1.1)], frame(3, -15), elevations_deg=[0] * 5)
+    _, found = calibrate(path)
+    assert found["azimuth_deg"]["value"] == pytest.approx(3, abs=0.5)
+    assert found["elevation_deg"] is None and found["roll_deg"] is None
+
+
+def test_a_timed_sweep_beside_a_log_gives_the_lag(site, tmp_path):
+    (walker,), axes, draw = crowd(site_scene(site), 1, 0, seed=1), frame(3, -15), random.Random(0)
+    write_log(tmp_path / "log.csv", Feed(0.13, 0.4).relay(true_fixes([walker], 60)))
+    rows = ["t,azimuth,elevation,snr"]
+    for time_s in np.arange(0, 60, 0.15):
+        place_m = np.array(walker.position(time_s))
+        beam_deg = [5 * round(angle / 5 + draw.uniform(-1.2, 1.2)) for angle in angles_deg(axes @ (place_m - AP_M))]
+        rows.append(f"{time_s:.2f},{beam_deg[0]},{beam_deg[1]},{level_db(axes, place_m, *beam_deg) + draw.gauss(0, 1)}")
+    (tmp_path / "sweep.csv").write_text("\n".join(rows))
+    _, found = calibrate(tmp_path / "sweep.csv", "--log", tmp_path / "log.csv")
+    assert found["azimuth_deg"]["value"] == pytest.approx(3, abs=0.5)
+    assert found["lag_s"]["value"] == pytest.approx(0.4, abs=0.05)
+
+
+def test_levels_that_are_only_noise_tell_nothing(tmp_path):
+    draw = random.Random(0)
+    rows = [f"5,3,1,{azimuth},{el},{draw.gauss(0, 2)}" for azimuth in range(-20, 21, 4) for el in range(-12, 13, 4)]
+    (path := tmp_path / "sweep.csv").write_text("\n".join(["x,y,z,az,el,snr", *rows]))
+    code, found = calibrate(path)
+    assert (code, found["azimuth_deg"]) == (3, None) and "do not rise and fall" in found["doubt"]
+
+
+def test_a_recording_without_link_reports_is_refused(tmp_path):
+    recorder = Recorder(tmp_path / "r", 10**6)
+    recorder.write(0.0, Fix("a", (4.0, 3.0, 1.0)))
+    recorder.close()
+    with pytest.raises(InputError, match="no link reports"):
+        calibrate(tmp_path / "r")
