@@ -33,7 +33,9 @@ def compare(feed: Feed, rivals: Sequence[str], duration_s: float) -> dict[str, t
     for seed, site in enumerate(map(load_site, _SITES), start=100):
         scene = site_scene(site)
         fixes = list(true_fixes(crowd(scene, 2, 6, seed=seed, near_m=site.array.position_m), duration_s))
-        result = Replay(site, Setup(rivals), scene=scene).run(feed.relay(fixes), Truth(fixes), (0.0, duration_s))
+        result = Replay(site, Setup(rivals), scene=scene).run(
+            feed.relay(fixes), Truth(fixes), (0.0, duration_s)
+        )
         rooms.append({name: score.figures() for name, score in result.scores.items()})
 
     def mean(name: str, figure: str) -> float:
@@ -46,7 +48,9 @@ def run() -> list[Row]:
     got = compare(Feed(0.13, untagged=True), (NO_FALLBACKS, "sweep", "sweep-on-fade"), 90.0)
     (loss_db, outage), bare, swept = got["robust"], got[NO_FALLBACKS][1], got["sweep"][1]
     return [
-        Row("Outage, against no fallbacks", f"{outage:.2f} % and {bare:.2f} %", "a fifth", outage <= bare / 5),
+        Row(
+            "Outage, against no fallbacks", f"{outage:.2f} % and {bare:.2f} %", "a fifth", outage <= bare / 5
+        ),
         Row("Outage, against the sweep", f"{outage:.2f} % and {swept:.2f} %", "lower", outage < swept),
         Row("Outage of a sweep that also starts on a fade", f"{got['sweep-on-fade'][1]:.2f} %"),
         Row("Mean loss, against the sweep", f"{loss_db:.2f} dB and {got['sweep'][0]:.2f} dB"),

@@ -26,6 +26,12 @@ _SITE = shipped("office.site.toml")
 _HOUR_S = 3600
 _FLAT_MB = 10.0
 _ALONE = ("--compare", "none", "--step", "1")
+# The peak that the system reports to a parent starts at the parent's own size, so the child tells it.
+_TELLING_PEAK = """
+import atexit, beamd.cli.main
+atexit.register(lambda: print(open("/proc/self/status").read()))
+beamd.cli.main.main()
+"""
 
 
 def _fixes(duration_s: int, every_s: int) -> Iterator[tuple[float, Fix]]:
@@ -45,11 +51,18 @@ def _replay(fixes: Iterator[tuple[float, Fix]], *options: str) -> tuple[float, f
     """The seconds taken, and the peak resident megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         write_log(log := Path(folder, "log.csv"), fixes)
-        # The peak that the system reports to a parent starts at the parent's own size, so the child tells it.
-        script = "import atexit, beamd.cli.main as cli; atexit.register(lambda: print(open(STATUS).read())); cli.main()"
-        command = [sys.executable, "-c", script.replace("STATUS", "'/proc/self/status'"), "replay", _SITE, log]
+        command = [
+            sys.executable,
+            "-c",
+            _TELLING_PEAK,
+            "replay",
+            _SITE,
+            log,
+        ]
         start_s = time.perf_counter()
-        done = subprocess.run([*map(os.fspath, command), "--add-noise=0.13", *options], check=True, stdout=subprocess.PIPE)
+        done = subprocess.run(
+            [*map(os.fspath, command), "--add-noise=0.13", *options], check=True, stdout=subprocess.PIPE
+        )
         return time.perf_counter() - start_s, int(done.stdout.split(b"VmHWM:")[1].split()[0]) / 1000
 
 
@@ -60,7 +73,12 @@ def run(full: bool = False) -> list[Row]:
     one_mb, ten_mb = (_replay(_shuffled(_fixes(hours * _HOUR_S, every_s)), *_ALONE)[1] for hours in (1, 10))
     return [
         Row(f"{length_s} s of ten terminals, all rivals", f"{speed:.1f}× real time", "over 1×", speed > 1),
-        Row("Peak memory, an hour and ten", f"{one_mb:.0f} MB and {ten_mb:.0f} MB", "flat", ten_mb - one_mb < _FLAT_MB),
+        Row(
+            "Peak memory, an hour and ten",
+            f"{one_mb:.0f} MB and {ten_mb:.0f} MB",
+            "flat",
+            ten_mb - one_mb < _FLAT_MB,
+        ),
     ]
 
 

@@ -56,12 +56,14 @@ class _Model:
     def __init__(self, site: Site, tracer: Tracer, soundings: Soundings, stride: int = 1) -> None:
         self._array, self._tracer, self._positions_m = build_array(site.array), tracer, soundings.positions_m
         self.angles_deg = np.array([site.array.azimuth_deg, site.array.elevation_deg, site.array.roll_deg])
-        self.groups = np.unique(soundings.groups, return_inverse=True)[1]
+        self.groups = np.unique(soundings.groups, return_inverse=True)[1].astype(np.int32)
         self._chosen = np.flatnonzero(self.groups % stride == 0)
         self.groups = self.groups[self._chosen] // stride
         self._weights, self.levels_db = soundings.weights[self._chosen], soundings.levels_db[self._chosen]
         ranges_m = np.linalg.norm(soundings.positions_m(0.0)[self._chosen] - site.array.position_m, axis=1)
-        self.blur_deg = np.degrees(np.arctan2(SURVEY_ERROR_M if soundings.surveyed else TRACK_ERROR_M, ranges_m))
+        self.blur_deg = np.degrees(
+            np.arctan2(SURVEY_ERROR_M if soundings.surveyed else TRACK_ERROR_M, ranges_m)
+        )
         self._paths = functools.lru_cache(maxsize=2)(self._trace)
 
     def predict_db(self, unknowns: Floats) -> Floats:
@@ -87,7 +89,9 @@ class _Model:
         return residuals, trust
 
     def cost(self, unknowns: Floats) -> float:
-        return float(-np.log(self.residuals_db(self.predict_db(unknowns), np.hypot(1.0, self.blur_deg))[1]).sum())
+        return float(
+            -np.log(self.residuals_db(self.predict_db(unknowns), np.hypot(1.0, self.blur_deg))[1]).sum()
+        )
 
     def _trace(self, lag_s: float) -> tuple[Floats, Floats]:
         """(n, PATHS) departures, and powers without the element's gain."""
@@ -180,7 +184,9 @@ def _refine(model: _Model, unknowns: Floats, moving: bool) -> _Fit:
     errors = _standard_errors(slopes, weights * np.maximum(2 * trust - 1, 0.0), pulls, model.groups)
     unfitted = model.residuals_db(0.0, spreads_db)[0]
     left, whole = (np.minimum((values / spreads_db) ** 2, 9).mean() for values in (residuals, unfitted))
-    return _Fit(unknowns, errors, MAD_TO_SIGMA * float(np.median(np.abs(residuals))), 1 - left / (whole + 1e-9))
+    return _Fit(
+        unknowns, errors, MAD_TO_SIGMA * float(np.median(np.abs(residuals))), 1 - left / (whole + 1e-9)
+    )
 
 
 def _standard_errors(slopes: Floats, bends: Floats, pulls: Floats, groups: Ints) -> Floats:

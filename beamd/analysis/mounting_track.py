@@ -19,7 +19,9 @@ class SmoothTrack:
         spans = []
         for part in np.split(np.arange(len(times_s)), breaks):
             if len(part) >= FEWEST_FIXES and times_s[part[-1]] > times_s[part[0]]:
-                self._positions_m[part] = np.transpose([_smoothed(times_s[part], axis) for axis in positions_m[part].T])
+                self._positions_m[part] = np.transpose(
+                    [_smoothed(times_s[part], axis) for axis in positions_m[part].T]
+                )
                 spans.append(times_s[part[[0, -1]]])
         self._edges_s = np.ravel(spans)
 

@@ -72,7 +72,9 @@ def replay(given: Arguments) -> None:
     inputs = [given.site, given.log, earlier_part(given.log.absolute()), given.truth, given.true_site]
     outputs = [given.commands, given.json_file, given.csv_file, given.samples]
     check_outputs(outputs, [*inputs, *site_inputs(site), *site_inputs(true_site or site)])
-    options = LogOptions(given.columns, given.units, given.height, given.time_format, given.encoding, site.feeds)
+    options = LogOptions(
+        given.columns, given.units, given.height, given.time_format, given.encoding, site.feeds
+    )
     with contextlib.ExitStack() as stack:
         with progress_bar() as progress:
             if progress:

@@ -44,12 +44,17 @@ class CaptureLog:
     def __init__(self, file: TextFile, options: LogOptions) -> None:
         self._file, self._height_m = file, options.height_m
         head = list(itertools.islice(self._messages(Skipped()), HEAD_LINES))
-        feeds = [*options.feeds, *(FeedSettings.model_validate({"format": name, "topic": "#"}) for name in _FORMATS)]
+        feeds = [
+            *options.feeds,
+            *(FeedSettings.model_validate({"format": name, "topic": "#"}) for name in _FORMATS),
+        ]
         if options.units:
             feeds = [feed.model_copy(update={"units": options.units}) for feed in feeds]
         self._feed = max([None, *feeds], key=lambda feed: _count_fixes(_parser(feed), head))
         if not _count_fixes(_parser(self._feed), head):
-            raise InputError(f"{file.path}: no feed knows its JSON; describe it under [[feeds]] in the site file")
+            raise InputError(
+                f"{file.path}: no feed knows its JSON; describe it under [[feeds]] in the site file"
+            )
         self.lag_s = self._feed.lag_s if self._feed else 0.0
 
     def describe(self) -> str:
@@ -88,7 +93,9 @@ def _capture_time_s(word: str) -> float | None:
     if _UNIX_TIME.fullmatch(word):
         return float(word)
     try:
-        moment = datetime.fromisoformat(word) if "T" in word and "." in word else None  # whole seconds are no use
+        moment = (
+            datetime.fromisoformat(word) if "T" in word and "." in word else None
+        )  # whole seconds are no use
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None
     except ValueError:
         return None

@@ -21,7 +21,8 @@ SAMPLES = [
     b'26.03.2026;16:45:44,25;"1.250,5";2;3\n3/4/26;4:45:45 PM +01:00;1;2;3\n',
     b"# timestamp tx ty tz\n1403715524907143168 1 2 3\n1403715524917143168 1 2 3\n",
     b'1774543544.5 beamd/people/a/position {"x":1,"y":2,"z":1}\n' * 2,
-    b'2026-03-26T16:45:44.5Z tags [{"tagId":"7","timestamp":5,"data":{"coordinates":{"x":1,"y":2,"z":3}}}]\n' * 2,
+    b'2026-03-26T16:45:44.5Z tags [{"tagId":"7","timestamp":5,"data":{"coordinates":{"x":1,"y":2,"z":3}}}]\n'
+    * 2,
     b"1,2,3\n4,5,6\n",
     (DATA / "recording_v1.jsonl").read_bytes(),
 ]

@@ -169,12 +169,14 @@ def test_the_published_console_capture():
 def test_a_capture_of_native_messages(read):
     text = '1774543544.25 beamd/people/a/position {"x": 1, "y": 2, "z": 1}'
     assert read(text) == [(START_S, Fix("a", (1, 2, 1), "person", START_S))]
-    with pytest.raises(InputError, match="without a time.*mosquitto_sub"):
+    with pytest.raises(InputError, match=r"without a time.*mosquitto_sub"):
         read(text.split(" ", 1)[1])
 
 
 def test_a_capture_is_placed_as_the_site_says(read):
-    text = '2026-03-26T16:45:44.25Z dwm/node/0a1b/uplink/location {"position":{"x":1,"y":2,"z":1,"quality":70}}'
+    text = (
+        '2026-03-26T16:45:44.25Z dwm/node/0a1b/uplink/location {"position":{"x":1,"y":2,"z":1,"quality":70}}'
+    )
     assert read(text) == [(START_S, Fix("0a1b", (1, 2, 1), "terminal", START_S))]
     feed = FeedSettings(format="dwm1001", origin_m=(10, 0, 0), lag_s=0.4)
     assert read(text, feeds=(feed,)) == [(START_S, Fix("0a1b", (11, 2, 1), "terminal", START_S, None, 0.4))]

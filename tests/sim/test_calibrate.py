@@ -35,18 +35,24 @@ def level_db(axes, place_m, azimuth_deg, elevation_deg):
     offset = axes @ (place_m - AP_M)
     _, across, up = np.pi / 2 * (offset / np.linalg.norm(offset) - direction(azimuth_deg, elevation_deg))
     factor = np.prod([np.sinc(12 * phase / np.pi) / np.sinc(phase / np.pi) for phase in (across, up)])
-    return 10 * np.log10((factor**2 + 0.003) / (offset @ offset)) - 12 * np.hypot(*angles_deg(offset)) ** 2 / 65**2 - 40
+    return (
+        10 * np.log10((factor**2 + 0.003) / (offset @ offset))
+        - 12 * np.hypot(*angles_deg(offset)) ** 2 / 65**2
+        - 40
+    )
 
 
-def sweep(path, places_m, axes, elevations_deg=range(-20, 11, 4)):
+def sweep(path, places_m, axes, elevations_deg=range(-21, 13, 3)):
     draw = random.Random(0)
     rows = [
-        f"{x};{y};{z};{azimuth};{elevation};{level_db(axes, (x, y, z), azimuth, elevation) + draw.gauss(0, 1):.1f}"
+        f"{x};{y};{z};{az};{el};{level_db(axes, (x, y, z), az, el) + draw.gauss(0, 1):.1f}"
         for x, y, z in places_m
-        for azimuth in range(-48, 49, 4)
-        for elevation in elevations_deg
+        for az in range(-45, 46, 3)
+        for el in elevations_deg
     ]
-    path.write_text("\n".join(["X;Y;Z;Azimuth (°);Elevation (°);RSSI (dBm)", *rows]).replace(".", ","), "utf-8")
+    path.write_text(
+        "\n".join(["X;Y;Z;Azimuth (°);Elevation (°);RSSI (dBm)", *rows]).replace(".", ","), "utf-8"
+    )
     return path
 
 
@@ -67,7 +73,7 @@ def test_a_terminal_that_stands_still_tells_no_lag(site, tmp_path):
 
 
 def test_a_sweep_at_a_few_places_gives_all_three_angles(tmp_path):
-    places_m = [(3.0, 1.3, 1.2), (5.5, 3.0, 1.0), (3.0, 4.6, 1.2), (4.0, 2.0, 1.5)]
+    places_m = [(3.0, 1.3, 1.2), (5.5, 3.0, 1.0), (3.0, 4.6, 1.2), (4.0, 2.0, 1.5), (4, 4.6, 1), (4, 1.3, 1)]
     path = sweep(tmp_path / "sweep.csv", places_m, frame(-3, -12, 2))
     _, found = calibrate(path)
     for name, true_deg in {"azimuth_deg": -3, "elevation_deg": -12, "roll_deg": 2}.items():
@@ -88,8 +94,10 @@ def test_a_timed_sweep_beside_a_log_gives_the_lag(site, tmp_path):
     rows = ["t,azimuth,elevation,snr"]
     for time_s in np.arange(0, 60, 0.15):
         place_m = np.array(walker.position(time_s))
-        beam_deg = [5 * round(angle / 5 + draw.uniform(-1.2, 1.2)) for angle in angles_deg(axes @ (place_m - AP_M))]
-        rows.append(f"{time_s:.2f},{beam_deg[0]},{beam_deg[1]},{level_db(axes, place_m, *beam_deg) + draw.gauss(0, 1)}")
+        az, el = [
+            5 * round(angle / 5 + draw.uniform(-1.2, 1.2)) for angle in angles_deg(axes @ (place_m - AP_M))
+        ]
+        rows.append(f"{time_s:.2f},{az},{el},{level_db(axes, place_m, az, el) + draw.gauss(0, 1)}")
     (tmp_path / "sweep.csv").write_text("\n".join(rows))
     _, found = calibrate(tmp_path / "sweep.csv", "--log", tmp_path / "log.csv")
     assert found["azimuth_deg"]["value"] == pytest.approx(3, abs=0.5)
@@ -98,7 +106,11 @@ def test_a_timed_sweep_beside_a_log_gives_the_lag(site, tmp_path):
 
 def test_levels_that_are_only_noise_tell_nothing(tmp_path):
     draw = random.Random(0)
-    rows = [f"5,3,1,{azimuth},{el},{draw.gauss(0, 2)}" for azimuth in range(-20, 21, 4) for el in range(-12, 13, 4)]
+    rows = [
+        f"5,3,1,{azimuth},{el},{draw.gauss(0, 2)}"
+        for azimuth in range(-20, 21, 4)
+        for el in range(-12, 13, 4)
+    ]
     (path := tmp_path / "sweep.csv").write_text("\n".join(["x,y,z,az,el,snr", *rows]))
     code, found = calibrate(path)
     assert (code, found["azimuth_deg"]) == (3, None) and "do not rise and fall" in found["doubt"]

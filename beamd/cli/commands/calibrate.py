@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
 EXIT_CANNOT_TELL = 3
 _ADVICE = {
-    "azimuth_deg": "record for longer, with a terminal that walks to and fro across the array's view",
-    "elevation_deg": "record for longer, with a terminal that walks toward the array and away, in its sight",
-    "roll_deg": "use places far to both sides of the boresight",
+    "azimuth_deg": "get more data, from more places in sight of the array",
+    "elevation_deg": "get more data, both near and far, and sweep in elevation too",
+    "roll_deg": "get more data, from far to both sides of the boresight",
     "lag_s": "it takes a terminal that walks to and fro, with timed levels",
 }
 
