@@ -82,6 +82,21 @@ def _stack_array(_context: Any, size: Any, dtype: Any) -> Any:
 stack_array: Callable[[int, Any], Any] = intrinsic(prefer_literal=True)(_stack_array)
 
 
+def _copy_record(_context: Any, source: Any, target: Any) -> Any:
+    if source != target or not isinstance(source, types.Record):
+        return None
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        size = context.get_constant(types.intp, source.size)
+        cgutils.raw_memmove(builder, arguments[1], arguments[0], size, 1)
+
+    return types.void(source, target), generate
+
+
+# Assigning a record makes numba move it byte by byte, which is slow both to compile and to run.
+copy_record: Callable[[Any, Any], None] = intrinsic(_copy_record)
+
+
 @functools.cache
 def source_fingerprint(module_file: Path) -> str:
     """A hash of a module and of all that it imports from beamd, at any depth."""
@@ -110,6 +125,9 @@ def _read_module(file: Path) -> tuple[str, list[Path]]:
 def _compile(function: F, **options: Any) -> F:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _KernelCache(function)
+    # Left alone, numba compiles a callee once more for each constant that it is called with.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
     return cast(F, dispatcher)
 
 

@@ -10,8 +10,8 @@ from beamd.site.propagation import Antenna
 from beamd.units import Floats, Record, Records, Vector
 from beamd.vector import Triple, advance, dot, load_row, scale
 
-ISOTROPIC, PATCH, DIPOLE, HORN = range(4)
-_PATTERNS = {"isotropic": ISOTROPIC, "patch": PATCH, "dipole": DIPOLE, "horn": HORN}
+ISOTROPIC, PATCH, DIPOLE, HORN, BICONE = range(5)
+_PATTERNS = {"isotropic": ISOTROPIC, "patch": PATCH, "dipole": DIPOLE, "horn": HORN, "bicone": BICONE}
 # The θ and φ components, with time going as exp(+jωt).
 _POLARISATIONS = {
     "vertical": (1, 0),
@@ -58,11 +58,11 @@ def antenna_gain(antenna: Antenna, directions: Floats) -> Floats:
 
 
 def _lossless_peak(pattern: int, width: float) -> float:
-    if pattern != HORN:
+    if pattern not in (HORN, BICONE):
         return (1.0, _PATCH_PEAK, _DIPOLE_PEAK)[pattern]
-    angle = np.linspace(0.0, 1.0, 4001) ** 2 * math.pi
+    angle = np.linspace(0.0, 1.0, 4001) ** 2 * (math.pi if pattern == HORN else math.pi / 2)
     shape = 10 ** (-np.minimum(12 * (angle / width) ** 2, _HORN_FLOOR_DB) / 10)
-    return float(2 / np.trapezoid(shape * np.sin(angle), angle))
+    return float(1 / np.trapezoid(shape * (np.sin(angle) / 2 if pattern == HORN else np.cos(angle)), angle))
 
 
 @inner_kernel
@@ -99,14 +99,16 @@ def power_gain(antenna: Record, direction: Vector) -> float:
         return antenna.peak / _PATCH_PEAK * patch_gain(x, y, z)
     if antenna.pattern == DIPOLE:  # half a wave long, along z
         return antenna.peak * math.cos(0.5 * math.pi * z) ** 2 / max(1.0 - z * z, 1e-12)
-    widths = math.acos(max(-1.0, min(x, 1.0))) / antenna.width
+    # A horn falls off from its boresight, and a bicone from its horizon.
+    off = math.acos(max(-1.0, min(x, 1.0))) if antenna.pattern == HORN else math.asin(min(abs(z), 1.0))
+    widths = off / antenna.width
     return antenna.peak * _main_lobe(widths * widths, _HORN_FLOOR_DB)
 
 
 @inner_kernel
 def gain_bound(antenna: Record, axis: Vector, half_angle: float) -> float:
     """No direction in this cone has more gain."""
-    if antenna.pattern in (ISOTROPIC, DIPOLE):
+    if antenna.pattern not in (PATCH, HORN):
         return antenna.peak
     off = max(math.acos(max(-1.0, min(_local(antenna, axis)[0], 1.0))) - half_angle, 0.0)
     # On a sphere, the angle from boresight is at most the root sum of squares of azimuth and elevation.

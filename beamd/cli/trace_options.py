@@ -19,17 +19,17 @@ if TYPE_CHECKING:
     from beamd.units import Floats, Vector
 
 
-class Point(click.ParamType):
+class Point(click.ParamType[Any]):
     name = "X,Y,Z"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> "Vector":
         try:
             x, y, z = map(float, value.split(",") if isinstance(value, str) else value)
-            if math.isfinite(x + y + z):
-                return x, y, z
         except ValueError:
-            pass
-        self.fail(f"{value!r} should be three numbers in metres, as in 0.4,0.6,2.6", param, ctx)
+            x = y = z = math.nan
+        if not math.isfinite(x + y + z):
+            self.fail(f"{value!r} should be three numbers in metres, as in 0.4,0.6,2.6", param, ctx)
+        return x, y, z
 
 
 _ANTENNA_HELP = "KEY=VALUE,... with the keys of [terminal_antenna], as in pattern=horn,beamwidth_deg=10."

@@ -27,11 +27,11 @@ class Material:
     itu_name: str | None = None  # the row of the ITU table that a, b, c and d come from
 
     def complex_permittivity(self, frequency_hz: float) -> complex:
-        """η = ε′ − j·17.98·σ/f (equation 59)."""
+        """η = ε′ − j·σ/(2πf·ε₀) (equation 59)."""
         ghz = frequency_hz / 1e9
         self._check_range(ghz)
         conductivity = self.conductivity * ghz**self.conductivity_exponent
-        return complex(self.permittivity * ghz**self.permittivity_exponent, -17.98 * conductivity / ghz)
+        return complex(self.permittivity * ghz**self.permittivity_exponent, -17.975104 * conductivity / ghz)
 
     def _check_range(self, ghz: float) -> None:
         if self.itu_name is None:

@@ -36,7 +36,7 @@ def material_rows(scene: Scene, frequency_hz: float) -> Iterator[tuple[str, ...]
     yield "Material", "Area, m²", "Thickness, mm", "Permittivity", "Conductivity, S/m", "Notes"
     for material, area in zip(scene.materials, np.atleast_1d(areas), strict=True):
         eta = material.complex_permittivity(frequency_hz)
-        figures = (material.thickness_m * 1e3, eta.real, abs(eta.imag) * frequency_hz / 17.98e9)
+        figures = (material.thickness_m * 1e3, eta.real, abs(eta.imag) * frequency_hz / 17.975104e9)
         yield material.name, f"{area:,.1f}", *(f"{figure:.4g}" for figure in figures), _notes(material)
 
 

@@ -17,6 +17,8 @@ MOST_RAYS = 8
 MOST_CUTS = 6  # a facet's four sides, the beam's window and its cap
 _ROOM = MOST_RAYS + MOST_CUTS + 2
 _ON_CUT_RAD = 1e-6  # above the rounding of stored rays; anything thinner is a seam, not an opening
+# A movable facet flush with a fixed one counts as this much nearer, and neither is beyond the other.
+FLUSH = 1.0 + 1e-7
 
 BEAM = np.dtype(
     [
@@ -131,7 +133,7 @@ def _add_cut(cuts: Record, normal: Vector) -> None:
 @inner_kernel
 def overlap(geometry: Geometry, beam: Record, polygon: Record, index: int, cuts: Record, out: Record) -> bool:
     """The part of a beam's polygon that meets a facet before its cap, and the cuts that bound that part."""
-    planes, facets, _ = geometry
+    planes, facets = geometry.planes, geometry.facets
     facet, apex = facets[index], load(beam.apex)
     above = height(facet, apex)
     if facet.plane == beam.window or abs(above) <= CONTACT_M:
@@ -139,11 +141,14 @@ def overlap(geometry: Geometry, beam: Record, polygon: Record, index: int, cuts:
     own = nearness(facet, apex)
     cuts.count = 0
     if polygon.cap < 0 or facet.plane != facets[polygon.cap].plane:
-        _add_cut(cuts, subtract(own, cap_nearness(facets, polygon.cap, apex)))
+        _add_cut(
+            cuts,
+            subtract(scale(own, FLUSH if facet.movable else 1.0), cap_nearness(facets, polygon.cap, apex)),
+        )
     elif facet.rank <= facets[polygon.cap].rank or facet.material == facets[polygon.cap].material:
         return False
     if beam.window >= 0:
-        _add_cut(cuts, subtract(window_nearness(planes, beam), own))
+        _add_cut(cuts, advance(window_nearness(planes, beam), own, -FLUSH))
     for side in range(4):
         start = load_row(facet.corners, side)
         along = subtract(load_row(facet.corners, (side + 1) % 4), start)

@@ -16,11 +16,15 @@ from beamd.tracing.bvh import NODE
 from beamd.tracing.facets import OUTLINE, find_outlines
 from beamd.tracing.geometry import FACET, PLANE, Geometry, build_geometry, join
 from beamd.tracing.grid import file_beams, lay_out_grid
-from beamd.tracing.model import CHAIN, CONSTANTS, ENTRY, Model, Table
+from beamd.tracing.model import CHAIN, CONSTANTS, ENTRY, LIT, SEQUEL, Model, Sources, Table
 from beamd.tracing.parallel import Progress, cores
-from beamd.tracing.search import BEAM_BUDGET, Chains, Search, concatenate
+from beamd.tracing.search import Chains, Search, concatenate
 from beamd.tracing.slabs import SLAB, slab_records, tabulate_bounds
+from beamd.tracing.sources import find_sources
 from beamd.tracing.store import load_arrays, save_arrays, search_file
+from beamd.tracing.tiles import TILE, point_tiles
+from beamd.tracing.wedges import WEDGE
+from beamd.tracing.wide import WIDE_NODE
 from beamd.units import SPEED_OF_LIGHT, Records, Vector
 
 # TR 38.901 Table 7.6.1-1, from 52 to 68 GHz.
@@ -30,10 +34,16 @@ _STORED = {
     "planes": PLANE,
     "facets": FACET,
     "nodes": NODE,
+    "wide": WIDE_NODE,
     "chains": CHAIN,
     "starts": np.dtype(np.int32),
     "entries": ENTRY,
     "beams": BEAM,
+    "wedges": WEDGE,
+    "lit_wedges": LIT,
+    "tiles": TILE,
+    "lit_tiles": LIT,
+    "sequels": SEQUEL,
     "movables": OUTLINE,
     "approximated": np.dtype(np.int64),
 }
@@ -51,6 +61,8 @@ def make_constants(
     for name in ("max_reflections", "max_transmissions"):
         limit = getattr(propagation, name)
         constants[name] = max_depth if limit is None else limit
+    constants["diffraction_reflections"] = propagation.diffraction_reflections
+    constants["scattering_reflections"] = propagation.scattering_reflections
     lay_out_grid(constants, *(scene.bounds_m - ap_m))
     return constants
 
@@ -80,10 +92,15 @@ class Room:
         slabs = slab_records(
             scene.materials, used, SPEED_OF_LIGHT / constants["wavelength_m"][0], propagation.roughness
         )
-        surfaces = [scene.triangles_m, scene.material_index, scene.object_index]
+        scatterers = scene.scatterers if propagation.point_scatterers else ()
+        self._points = point_tiles(
+            scatterers, constants["ap_m"][0], len(scene.object_names) + len(scene.movables)
+        )
+        self._has_sources = propagation.diffraction or propagation.scattering or bool(scatterers)
+        surfaces: list[Records] = [scene.triangles_m, scene.material_index, scene.object_index]
         surfaces += [array for item in scene.movables for array in (item.triangles_m, item.material_index)]
         settings = f"{source_fingerprint(Path(__file__))} {propagation!r} {len(scene.object_names)}"
-        file = search_file([settings, constants, antennas[:1], slabs, *surfaces])
+        file = search_file([settings, constants, antennas[:1], slabs, self._points, *surfaces])
         arrays = load_arrays(file, _STORED) if cache else None
         if arrays is None:
             arrays = self._search(slabs, progress)
@@ -92,11 +109,12 @@ class Room:
         self._slabs, self._beams, self._movables = arrays["slabs"], arrays["beams"], arrays["movables"]
         self._geometry = Geometry(*(arrays[name] for name in Geometry._fields))
         self._table = Table(*(arrays[name] for name in Table._fields))
+        self._sources = Sources(*(arrays[name] for name in Sources._fields)) if "tiles" in arrays else None
         self.approximated = int(arrays["approximated"][0])
 
     def model(self, states: Mapping[str, ObjectState], threads: int) -> Model:
         """With the reflections off movable objects in these states."""
-        geometry = self.geometry(states)
+        geometry, sources = self.geometry(states), self._sources
         moving = Table(self._table.chains, self._table.starts, self._table.entries[:0])
         if self._scene.movables:
             depth = self._beams["reflections"] + self._beams["transmissions"]
@@ -104,13 +122,16 @@ class Room:
             fixed_levels = np.split(self._beams, ends[1:])[:-1]
             chains = Chains(self._table.chains["parent"], self._table.chains["plane"])
             # Beams that start on a movable plane are split by the fixed facets alone.
-            fixed = Geometry(geometry.planes, geometry.facets, self._geometry.nodes)
-            search = Search(
-                fixed, self._slabs, self._constants, chains, threads, no_progress, BEAM_BUDGET // 4
-            )
-            levels, _ = search.off_movables(geometry, fixed_levels)
+            fixed = self._geometry._replace(planes=geometry.planes, facets=geometry.facets)
+            search = Search(fixed, self._slabs, self._constants, chains, threads, no_progress, 0.25)
+            levels, landed = search.off_movables(geometry, fixed_levels)
             moving = file_beams(geometry, self._constants, chains, concatenate(levels), threads, no_progress)
-        return Model(self._constants, self._antennas, self._slabs, geometry, self._table, moving, None)
+            if self._has_sources:
+                beams = concatenate([self._beams, *levels[:-1], *landed])
+                sources = find_sources(
+                    geometry, self._slabs, self._constants, beams, self._points, self._propagation
+                )
+        return Model(self._constants, self._antennas, self._slabs, geometry, self._table, moving, sources)
 
     def geometry(self, states: Mapping[str, ObjectState]) -> Geometry:
         """All facets, with the movable objects in these states. Planes keep their numbers."""
@@ -137,16 +158,23 @@ class Room:
         progress("Searching for paths", 0.0)
         search = Search(geometry, slabs, constants, Chains(), cores(), progress)
         levels = search.from_access_point(self._antennas)
-        kept = sum(map(len, levels[:-1])) if scene.movables else 0
+        shallow = sum(map(len, levels[:-1]))
         beams = concatenate(levels)
         del levels
         progress("Filing paths", 0.0)
         table = file_beams(geometry, constants, search.chains, beams, cores(), progress)
+        sources = {}
+        if self._has_sources and not scene.movables:
+            progress("Finding edges and tiles", 0.0)
+            sources = find_sources(
+                geometry, slabs, constants, beams[:shallow], self._points, self._propagation
+            )._asdict()
         return {
+            **sources,
             "slabs": slabs,
             **geometry._asdict(),
             **table._asdict(),
-            "beams": beams[:kept].copy(),
+            "beams": beams[: shallow if scene.movables else 0].copy(),
             "movables": self._movable_outlines(),
             "approximated": np.array([search.approximated]),
         }

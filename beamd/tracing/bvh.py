@@ -32,22 +32,6 @@ def build_tree(low: Floats, high: Floats) -> Records:
 
 
 @inner_kernel
-def reciprocal(direction: Vector) -> Vector:
-    x, y, z = direction
-    return 1.0 / (x + 1e-300), 1.0 / (y + 1e-300), 1.0 / (z + 1e-300)
-
-
-@inner_kernel
-def ray_meets(node: Record, origin: Vector, inverse: Vector, near: float, far: float) -> bool:
-    """Whether origin + t·direction is in the box for some t in [near, far]."""
-    for axis in range(3):
-        one = (node.low[axis] - origin[axis]) * inverse[axis]
-        other = (node.high[axis] - origin[axis]) * inverse[axis]
-        near, far = max(near, min(one, other)), min(far, max(one, other))
-    return near <= far
-
-
-@inner_kernel
 def box_meets(node: Record, low: Vector, high: Vector) -> bool:
     gap = 0.0
     for axis in range(3):

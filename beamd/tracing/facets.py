@@ -42,6 +42,7 @@ def find_outlines(triangles: Floats, material_index: Ints, object_index: Ints) -
     np.maximum.at(moved, vertices, abs(lift))
 
     labels = np.column_stack([plane, material_index[kept], object_index[kept]])
+    surface: Ints
     labels, surface = np.unique(labels, axis=0, return_inverse=True)
     surfaces = np.zeros(len(labels), OUTLINE)
     surfaces["plane"], surfaces["material"], surfaces["object"] = labels.T

@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamd.jit import inner_kernel
-from beamd.tracing.bvh import box_meets, build_tree, ray_meets, reciprocal
+from beamd.jit import inner_kernel, stack_array
+from beamd.tracing.bvh import build_tree
+from beamd.tracing.wide import WALK, aim_walk, next_facet, start_walk, widen
 from beamd.units import Ints, Record, Records, Vector
-from beamd.vector import advance, dot, load, load_row
+from beamd.vector import advance, dot, load, load_row, scale
 
 CONTACT_M = 1e-5  # a device this close to a plane touches it: the plane neither blocks nor reflects for it
-_FEW_FACETS = 12  # in a plane; trying each is then quicker than the tree
+FAR_M = 1e7
+_PARALLEL = 0.9999
+_FEW_FACETS = 6  # in a plane; trying each is then quicker than the tree
 
 PLANE = np.dtype([("normal", "f8", 3), ("offset", "f8"), ("first", "i4"), ("end", "i4")], align=True)
 FACET = np.dtype(
@@ -23,6 +26,7 @@ FACET = np.dtype(
         ("object", "i4"),
         ("rank", "i4"),
         ("sole", "?"),  # no other material in its plane outranks it
+        ("movable", "?"),
         ("inward", "f8", (4, 3)),  # a point is on the facet when inward·point ≥ inset for every side
         ("inset", "f8", 4),
         ("corners", "f8", (4, 3)),
@@ -34,7 +38,8 @@ FACET = np.dtype(
 class Geometry(NamedTuple):
     planes: Records
     facets: Records  # sorted by plane
-    nodes: Records
+    nodes: Records  # the tree for beams
+    wide: Records  # the same tree for segments
 
 
 def build_geometry(outlines: Records) -> Geometry:
@@ -55,7 +60,7 @@ def build_geometry(outlines: Records) -> Geometry:
     facets["inward"] = inward / np.maximum(np.linalg.norm(inward, axis=2, keepdims=True), 1e-300)
     facets["inset"] = np.einsum("fcx,fcx->fc", facets["inward"], corners) - margin
     nodes = build_tree(corners.min(axis=1) - 2 * margin, corners.max(axis=1) + 2 * margin)
-    return Geometry(planes, facets, nodes)
+    return Geometry(planes, facets, nodes, widen(nodes))
 
 
 def _unrivalled(facets: Records, first: Ints) -> np.ndarray:
@@ -69,16 +74,21 @@ def _unrivalled(facets: Records, first: Ints) -> np.ndarray:
 
 def join(fixed: Geometry, added: Geometry) -> Geometry:
     """Both in one. The fixed part keeps its numbers, and the added part outranks it."""
-    planes, facets, nodes = (
+    planes, facets, nodes, wide = (
         np.concatenate(pair, dtype=pair[0].dtype) for pair in zip(fixed, added, strict=True)
     )
     for name in ("first", "end"):
         planes[name][len(fixed.planes) :] += len(fixed.facets)
     facets["plane"][len(fixed.facets) :] += len(fixed.planes)
     facets["rank"][len(fixed.facets) :] += len(fixed.facets)
+    facets["movable"][len(fixed.facets) :] = True
     nodes["skip"][len(fixed.nodes) :] += len(fixed.nodes)
     nodes["facet"][len(fixed.nodes) :] += np.where(added.nodes["facet"] < 0, 0, len(fixed.facets))
-    return Geometry(planes, facets, nodes)
+    wide["children"][len(fixed.wide) :] += np.where(
+        added.wide["children"] < 0, -len(fixed.facets), len(fixed.wide)
+    )
+    wide["next_root"][0] = len(fixed.wide)
+    return Geometry(planes, facets, nodes, wide)
 
 
 @inner_kernel
@@ -103,50 +113,52 @@ def covers(facet: Record, point: Vector) -> bool:
 
 @inner_kernel
 def facet_at(geometry: Geometry, plane: int, point: Vector) -> int:
-    """The surface at a point of a plane, or -1."""
-    planes, facets, nodes = geometry
-    found, rank = -1, -1
-    if planes[plane].end - planes[plane].first <= _FEW_FACETS:
+    """The surface at a point of a plane, or -1: also where a movable object's own plane lies over it."""
+    planes, facets, _, wide = geometry
+    found, rank, few = -1, -1, planes[plane].end - planes[plane].first <= _FEW_FACETS
+    if few:
         for index in range(planes[plane].first, planes[plane].end):
             if facets[index].rank > rank and covers(facets[index], point):
                 found, rank = index, facets[index].rank
-        return found
-    at = 0
-    while at < len(nodes):
-        node = nodes[at]
-        if not box_meets(node, point, point):
-            at = node.skip
-            continue
-        at += 1
-        if node.facet >= 0:
-            facet = facets[node.facet]
-            if facet.plane == plane and facet.rank > rank and covers(facet, point):
-                found, rank = node.facet, facet.rank
-    return found
+        if found < 0 or not wide[0].next_root:
+            return found
+    walk = stack_array(1, WALK)[0]
+    start_walk(wide, point, (0.0, 0.0, 0.0), walk)
+    if few:
+        walk.pending[0], walk.count = wide[0].next_root, 1
+    while True:
+        index = next_facet(wide, walk)
+        if index < 0:
+            return found
+        facet = facets[index]
+        flush = (
+            abs(height(facet, point)) <= facet.margin_m
+            and abs(dot(load(facet.normal), load(planes[plane].normal))) > _PARALLEL
+        )
+        if facet.rank > rank and (facet.plane == plane or (flush and facet.movable)) and covers(facet, point):
+            found, rank = index if facet.plane == plane else -1, facet.rank
 
 
 @inner_kernel
 def first_hit(geometry: Geometry, origin: Vector, direction: Vector, near: float) -> int:
     """The first facet along a ray beyond the distance `near`, or -1."""
-    _, facets, nodes = geometry
-    inverse = reciprocal(direction)
-    found, far, at = -1, np.inf, 0
-    while at < len(nodes):
-        node = nodes[at]
-        if not ray_meets(node, origin, inverse, near, far):
-            at = node.skip
-            continue
-        at += 1
-        if node.facet >= 0:
-            facet = facets[node.facet]
-            above = height(facet, origin)
-            distance = -above / dot(load(facet.normal), direction)
-            nearer = distance < far or (distance == far and found >= 0 and facet.rank > facets[found].rank)
-            if (
-                nearer
-                and distance > near
-                and abs(above) > CONTACT_M
-                and covers(facet, advance(origin, direction, distance))
-            ):
-                found, far = node.facet, distance
+    facets, walk = geometry.facets, stack_array(1, WALK)[0]
+    found, far, start = -1, FAR_M, advance(origin, direction, near)
+    start_walk(geometry.wide, start, scale(direction, far), walk)
+    while True:
+        index = next_facet(geometry.wide, walk)
+        if index < 0:
+            break
+        facet = facets[index]
+        above = height(facet, origin)
+        distance = -above / dot(load(facet.normal), direction)
+        nearer = distance < far or (distance == far and found >= 0 and facet.rank > facets[found].rank)
+        if (
+            nearer
+            and distance > near
+            and abs(above) > CONTACT_M
+            and covers(facet, advance(origin, direction, distance))
+        ):
+            found, far = index, distance
+            aim_walk(start, scale(direction, far - near), walk)
     return found

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from beamd.jit import inner_kernel, kernel, stack_array
+from beamd.jit import copy_record, inner_kernel, kernel, stack_array
 from beamd.tracing.beams import (
     POLYGON,
     cap_nearness,
@@ -59,7 +59,8 @@ def file_beams(
     cells = int(constants["cells"][0].prod()) + 1
 
     def work(span: slice) -> list[tuple[Ints, Records]]:
-        todo, scratch, filed = reached[span], np.zeros(cells, ENTRY), []
+        todo, scratch = reached[span], np.zeros(cells, ENTRY)
+        filed: list[tuple[Ints, Records]] = []
         while len(todo):
             places, entries = np.empty(32 * cells + 65536, np.int32), np.empty(32 * cells + 65536, ENTRY)
             done, count = _file_chains(
@@ -92,7 +93,7 @@ def _sort_by_cell(filed: list[tuple[Ints, Records]], cells: int) -> tuple[Ints, 
 @kernel
 def _distribute(places: Ints, unsorted: Records, cursors: Ints, entries: Records) -> None:
     for index in range(len(places)):
-        entries[cursors[places[index]]] = unsorted[index]
+        copy_record(unsorted[index], entries[cursors[places[index]]])
         cursors[places[index]] += 1
 
 
@@ -250,7 +251,7 @@ def _file_chains(
         for member in members:
             count = _sweep(geometry, constants[0], beams[member], scratch, places, count)
         for index in range(before, count):
-            entries[index] = scratch[places[index]]
+            copy_record(scratch[places[index]], entries[index])
             entries[index].chain, scratch[places[index]].voxels = chain, 0
         done += 1
     return done, count

@@ -22,6 +22,8 @@ CONSTANTS = np.dtype(
         ("max_depth", "i8"),
         ("max_reflections", "i8"),
         ("max_transmissions", "i8"),
+        ("diffraction_reflections", "i8"),
+        ("scattering_reflections", "i8"),
     ],
     align=True,
 )
@@ -43,6 +45,21 @@ ENTRY = np.dtype(
     ],
     align=True,
 )
+# A wedge or a tile, and one chain that lights it.
+LIT = np.dtype(
+    [
+        ("image", "f8", 3),
+        ("first", "f8"),  # the lit stretch of a wedge, in fractions of its length
+        ("last", "f8"),
+        ("gain", "f4"),  # a bound, as in BEAM
+        ("chain", "i4"),
+        ("element", "i4"),
+        ("reflections", "i2"),
+        ("depth", "i2"),  # the fewest interactions on the way to it
+    ],
+    align=True,
+)
+SEQUEL = np.dtype([("count", "i4"), ("planes", "i4", 2)], align=True)
 
 
 class Table(NamedTuple):

@@ -23,18 +23,24 @@ PATH = np.dtype(
     ],
     align=True,
 )
+# numpy takes microseconds to make an array of PATH, and no time to make one of these.
+RAW_PATH = np.dtype((np.void, PATH.itemsize))
 
 
 class Paths:
     """The paths to one position, strongest first. Every property has one entry per path."""
 
-    __slots__ = ("_records",)
+    __slots__ = ("_buffer", "_count")
 
-    def __init__(self, records: Records) -> None:
-        self._records = records
+    def __init__(self, buffer: Records, count: int | None = None) -> None:
+        self._buffer, self._count = buffer, len(buffer) if count is None else count
 
     def __len__(self) -> int:
-        return len(self._records)
+        return self._count
+
+    @property
+    def _records(self) -> Records:
+        return np.frombuffer(self._buffer, PATH, self._count)
 
     def __repr__(self) -> str:
         pairs = zip(self.interactions, self.gain_db, strict=True)

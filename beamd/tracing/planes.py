@@ -47,7 +47,7 @@ def find_planes(triangles: Floats, vertices: Ints) -> tuple[Ints, Floats, Floats
     """Each triangle's plane, and each plane's normal and a point on it. Larger patches come first."""
     vectors = area_vectors(triangles)
     areas = np.linalg.norm(vectors, axis=1)
-    patch = np.full(len(triangles), -1, np.int32)
+    patch: Ints = np.full(len(triangles), -1, np.int32)
     normals, centres = np.zeros((2, len(triangles), 3))
     seeds = np.argsort(-areas, kind="stable")
     count = _grow_patches(

@@ -6,6 +6,7 @@ import numpy as np
 
 from beamd.antenna.patterns import radiated_field
 from beamd.jit import inner_kernel, stack_array
+from beamd.tracing.heap import rise, sink
 from beamd.tracing.model import WEAKEST_PATH
 from beamd.tracing.paths import PATH, REFLECTION
 from beamd.tracing.slabs import meet_slab, power, reflect
@@ -15,7 +16,6 @@ from beamd.vector import Triple, add, bounce, dot, load, load_row, store, store_
 TALLY = np.dtype(
     [
         ("count", "i8"),
-        ("weakest", "i8"),  # which path gives way next, once the output is full
         ("needed", "f8"),  # the power that a path must exceed to be kept
         ("range_ratio", "f8"),
         ("peak", "f8"),  # the most that the two antennas and free space give at one metre
@@ -32,7 +32,7 @@ ENDS = np.dtype(
 @inner_kernel
 def open_tally(tally: Record, constants: Record, antennas: Records, range_ratio: float) -> None:
     aperture_m = constants.wavelength_m / (4.0 * math.pi)
-    tally.count, tally.weakest, tally.needed, tally.range_ratio = 0, 0, WEAKEST_PATH, range_ratio
+    tally.count, tally.needed, tally.range_ratio = 0, WEAKEST_PATH, range_ratio
     tally.peak = antennas[0].peak * antennas[1].peak * aperture_m * aperture_m
 
 
@@ -70,7 +70,7 @@ def receive(
     tally: Record,
     out: Records,
 ) -> None:
-    """Keep a path if it is strong enough. `field` arrives with its spreading, but without λ/4π or its delay."""
+    """Keep a path if it is strong enough. `field` has spread already, but lacks λ/4π and the delay."""
     amplitude = dot(radiated_field(antennas[1], load(ends.arrival)), field) * (
         constants.wavelength_m / (4.0 * math.pi)
     )
@@ -78,7 +78,7 @@ def receive(
         amplitude *= math.exp(-constants.absorption_per_m * ends.length_m)
     if not power(amplitude) > tally.needed:
         return
-    path = out[tally.count if tally.count < len(out) else tally.weakest]
+    path = stack_array(1, PATH)[0]
     turns = ends.length_m / constants.wavelength_m
     phase = 2.0 * math.pi * (turns - math.floor(turns + 0.5))
     path.coefficient, path.power = amplitude * complex(math.cos(phase), -math.sin(phase)), power(amplitude)
@@ -91,27 +91,10 @@ def receive(
         path.objects[index] = facets[route.facets[index]].object if route.facets[index] >= 0 else ends.object
 
     tally.needed = max(tally.needed, path.power * tally.range_ratio * (1.0 - 1e-12))
-    tally.count = min(tally.count + 1, len(out))
+    if tally.count < len(out):
+        rise(out, tally.count, path)
+        tally.count += 1
+    else:
+        sink(out, tally.count, 0, path)
     if tally.count == len(out):
-        for index in range(tally.count):
-            if out[index].power < out[tally.weakest].power:
-                tally.weakest = index
-        tally.needed = max(tally.needed, out[tally.weakest].power)
-
-
-@inner_kernel
-def sort_paths(out: Records, count: int, range_ratio: float) -> int:
-    """Put the strongest first, and return how many are in range. Records are large, so each moves once."""
-    spare = stack_array(1, PATH)
-    for place in range(count):
-        best = place
-        for index in range(place + 1, count):
-            if out[index].power > out[best].power:
-                best = index
-        if place and out[best].power < out[0].power * range_ratio:
-            return place
-        if best != place:
-            spare[0] = out[place]
-            out[place] = out[best]
-            out[best] = spare[0]
-    return count
+        tally.needed = max(tally.needed, out[0].power)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from beamd.jit import inner_kernel
+from beamd.jit import inner_kernel, stack_array
 from beamd.site.propagation import MAX_DEPTH
-from beamd.tracing.bvh import ray_meets, reciprocal
 from beamd.tracing.geometry import CONTACT_M, Geometry, covers, facet_at, height, mirror
 from beamd.tracing.paths import REFLECTION, TRANSMISSION
 from beamd.tracing.slabs import bin_of
+from beamd.tracing.wide import WALK, next_facet, start_walk
 from beamd.units import Record, Records, Vector
 from beamd.vector import add, advance, bounce, dot, load, load_row, norm, store, store_row, subtract, unit
 
@@ -118,19 +118,15 @@ def _add_crossing(
 
 @inner_kernel
 def _cross_leg(geometry: Geometry, slabs: Records, run: Record, leg: int, route: Record) -> bool:
-    _, facets, nodes = geometry
+    facets, walk = geometry.facets, stack_array(1, WALK)[0]
     start, end = load_row(run.corners, leg), load_row(run.corners, leg + 1)
-    step = subtract(end, start)
-    inverse, first, at = reciprocal(step), route.count, 0
-    while at < len(nodes):
-        node = nodes[at]
-        if not ray_meets(node, start, inverse, 0.0, 1.0):
-            at = node.skip
-            continue
-        at += 1
-        if node.facet < 0:
-            continue
-        facet = facets[node.facet]
+    step, first = subtract(end, start), route.count
+    start_walk(geometry.wide, start, step, walk)
+    while True:
+        found = next_facet(geometry.wide, walk)
+        if found < 0:
+            break
+        facet = facets[found]
         before, after = height(facet, start), height(facet, end)
         if before * after >= 0.0:
             continue
@@ -142,7 +138,7 @@ def _cross_leg(geometry: Geometry, slabs: Records, run: Record, leg: int, route:
             continue
         point = advance(start, step, before / (before - after))
         if covers(facet, point):
-            if not _add_crossing(facets, route, first, start, point, node.facet):
+            if not _add_crossing(facets, route, first, start, point, found):
                 return False
             # The usual end of a blocked leg. A facet that others may outrank has to wait for them.
             if (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamd.antenna.patterns import gain_bound
-from beamd.jit import inner_kernel, kernel, stack_array
+from beamd.jit import copy_record, inner_kernel, kernel, stack_array
 from beamd.tracing.beams import (
     BEAM,
     MOST_RAYS,
@@ -20,6 +20,7 @@ from beamd.tracing.beams import (
     nearness,
 )
 from beamd.tracing.geometry import Geometry, mirror
+from beamd.tracing.merge import merge
 from beamd.tracing.model import WEAKEST_CHAIN
 from beamd.tracing.parallel import Progress, map_in_order, spans
 from beamd.tracing.slabs import bin_of
@@ -66,7 +67,7 @@ class Search:
     chains: Chains
     threads: int
     progress: Progress
-    budget: int = BEAM_BUDGET
+    share_of_budget: float = 1.0
     approximated: int = 0  # beams that were dropped or launched as rays, to keep to the budget
 
     def from_access_point(self, antennas: Records) -> list[Records]:
@@ -89,18 +90,22 @@ class Search:
             levels.append(self._resolve_level(beams, depth, allowance))
             if depth < len(fixed_levels):
                 lit = concatenate([fixed_levels[depth], levels[-1]])
-                landed.append(
-                    concatenate(self._drain(lambda some, out: intercept(whole, some, first_node, out), lit))
-                )
+                parts = self._drain(lambda some, out: intercept(whole, some, first_node, out), lit)
+                landed.append(merge(concatenate([exact for exact, _ in parts])))
                 onward = [self._children(whole, levels[-1], True), self._children(whole, landed[-1], False)]
                 beams = concatenate(onward)
         return levels, landed
 
     def _allowances(self, levels: list[Records]) -> Iterator[tuple[int, int]]:
         """Deeper levels need more beams, and inherit what the earlier ones left unused."""
-        shares = [3 ** min(depth, 3) for depth in range(self.constants["max_depth"][0] + 1)]
+        shares = [2.4 ** min(depth, 3) for depth in range(self.constants["max_depth"][0] + 1)]
         for depth, share in enumerate(shares):
-            yield depth, int((self.budget - sum(map(len, levels))) * share / sum(shares[depth:]))
+            yield (
+                depth,
+                int(
+                    (BEAM_BUDGET * self.share_of_budget - sum(map(len, levels))) * share / sum(shares[depth:])
+                ),
+            )
 
     def _resolve_level(self, beams: Records, depth: int, allowance: int) -> Records:
         """Split ever more finely, until every beam is exact or the level has used its allowance."""
@@ -111,8 +116,9 @@ class Search:
         finest = max(_PIECES_PER_RAY * float(beams["importance"].sum()) / allowance, _FINEST)
         while True:
             pieces = self._drain(lambda some, out: resolve(self.geometry, some, finest, out), beams)  # noqa: B023
-            finished += [some[~some["rough"]] for some in pieces]
-            beams = concatenate([some[some["rough"]] for some in pieces])
+            finished += [exact for exact, _ in pieces]
+            beams = concatenate([rough for _, rough in pieces])
+            del pieces
             total = len(beams) + sum(map(len, finished))
             self.progress(
                 "Searching for paths",
@@ -133,18 +139,25 @@ class Search:
                     _FINEST,
                 )
         self.approximated += int((beams["importance"] > _FINEST).sum())
-        level = concatenate([*finished, beams])
-        if len(beams):
+        sampled, finished = len(beams), [*finished, beams]
+        del beams
+        level = merge(concatenate(finished))
+        if sampled:
             level["slack_rad"] = np.maximum(level["slack_rad"], min(math.sqrt(finest), _WIDEST_SLACK_RAD))
         return level
 
-    def _drain(self, fill: Callable[[Records, Records], tuple[int, int]], beams: Records) -> list[Records]:
-        def work(span: slice) -> list[Records]:
+    def _drain(
+        self, fill: Callable[[Records, Records], tuple[int, int]], beams: Records
+    ) -> list[tuple[Records, Records]]:
+        """Run a kernel over all beams, in batches. Each gives its exact pieces and its rough ones."""
+
+        def work(span: slice) -> list[tuple[Records, Records]]:
             some, out, pieces = beams[span], np.zeros(_BATCH, BEAM), []
             while len(some):
                 done, count = fill(some, out)
                 some = some[done:]
-                pieces.append(out[:count].copy())
+                rough = out["rough"][:count]
+                pieces.append((merge(out[:count].compress(~rough)), out[:count].compress(rough)))
             return pieces
 
         batches = spans(len(beams), min(max(len(beams) // 32, 16), 2048))
@@ -204,7 +217,7 @@ def _most(table: Floats, incidence: float, spread: float) -> float:
 
 @inner_kernel
 def _continue(beam: Record, polygon: Record, plane: int, gain: float, out: Records, count: int) -> Record:
-    out[count] = beam
+    copy_record(beam, out[count])
     child = out[count]
     copy_rays(polygon, child)
     child.window, child.gain, child.importance = plane, gain, importance(polygon, gain)

@@ -6,9 +6,11 @@ import numpy as np
 
 from beamd.antenna.patterns import radiated_field
 from beamd.jit import inner_kernel, kernel, stack_array
-from beamd.tracing.model import Model, Table
-from beamd.tracing.ranking import ENDS, TALLY, carry, name_run, open_tally, receive, sort_paths
+from beamd.tracing.heap import sort_paths
+from beamd.tracing.model import Model, Sources, Table
+from beamd.tracing.ranking import ENDS, TALLY, carry, name_run, open_tally, receive
 from beamd.tracing.route import ROUTE, RUN, follow, load_chain, unfold
+from beamd.tracing.secondary import try_sources
 from beamd.units import Floats, Ints, Record, Records, Vector
 from beamd.vector import advance, dot, load, load_row, norm, scale, store, subtract
 
@@ -35,16 +37,6 @@ def _in_cone(chain: Record, position: Vector) -> bool:
 
 
 @inner_kernel
-def _is_known(run: Record, tally: Record, out: Records) -> bool:
-    """A closed door and its wall are two planes in one place, and both reflect at their seam."""
-    for index in range(tally.count):
-        same_length = abs(out[index].length_m - run.length_m) < 1e-9
-        if same_length and dot(load(out[index].departure), load(run.first_direction)) > 1.0 - 1e-12:
-            return True
-    return False
-
-
-@inner_kernel
 def _try_chain(model: Model, run: Record, position: Vector, tally: Record, out: Records) -> None:
     constants, geometry, slabs = model.constants[0], model.geometry, model.slabs
     bound = unfold(geometry, slabs, run, (0.0, 0.0, 0.0), position)
@@ -54,8 +46,6 @@ def _try_chain(model: Model, run: Record, position: Vector, tally: Record, out: 
     route.count, route.spare = 0, min(constants.max_depth - run.count, constants.max_transmissions)
     route.headroom = tally.peak * bound * spreading * spreading / tally.needed
     if route.headroom < 1.0 or not follow(geometry, slabs, run, route):
-        return
-    if len(model.moving.entries) and _is_known(run, tally, out):
         return
     departure = load(run.first_direction)
     field = scale(radiated_field(model.antennas[0], departure), spreading)
@@ -81,9 +71,18 @@ def _try_cell(model: Model, table: Table, position: Vector, tally: Record, out: 
             _try_chain(model, run, position, tally, out)
 
 
+@inner_kernel
+def _try_any_sources(
+    model: Model, sources: Sources | None, position: Vector, tally: Record, out: Records
+) -> None:
+    """numba prunes a test of an argument against None, so a purely specular model compiles none of this."""
+    if sources is not None:
+        try_sources(model, sources, position, tally, out)
+
+
 @kernel
 def find_paths(model: Model, position_m: Vector, range_ratio: float, out: Records) -> int:
-    """Fill `out` with the strongest paths, in order, down to `range_ratio` of the first; return their count."""
+    """Fill `out` with the strongest paths, in order, down to `range_ratio` of the first, and count them."""
     tally, direct = stack_array(1, TALLY)[0], stack_array(1, RUN)[0]
     position = subtract(position_m, load(model.constants[0].ap_m))
     if not (len(out) and norm(position) < np.inf):
@@ -94,6 +93,7 @@ def find_paths(model: Model, position_m: Vector, range_ratio: float, out: Record
     _try_cell(model, model.fixed, position, tally, out)
     if len(model.moving.entries):
         _try_cell(model, model.moving, position, tally, out)
+    _try_any_sources(model, model.sources, position, tally, out)
     return sort_paths(out, tally.count, range_ratio)
 
 

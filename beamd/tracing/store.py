@@ -26,12 +26,9 @@ def search_file(inputs: Iterable[Records | str]) -> Path:
 
 def save_arrays(path: Path, arrays: Mapping[str, Records]) -> None:
     """A line of JSON with each array's name and length, then their bytes."""
-    parts: list[bytes | memoryview] = []
-    for part in (
-        json.dumps({name: len(array) for name, array in arrays.items()}).encode() + b"\n",
-        *(array.view(np.uint8).data for array in arrays.values()),
-    ):
-        parts += [part, bytes(-len(part) % _ALIGNMENT)]
+    header = json.dumps({name: len(array) for name, array in arrays.items()}).encode() + b"\n"
+    contents: list[bytes | memoryview] = [header, *(array.view(np.uint8).data for array in arrays.values())]
+    parts = [part for content in contents for part in (content, bytes(-len(content) % _ALIGNMENT))]
     write_entry(path, *parts)
     _evict(path.parent)
 

@@ -17,7 +17,7 @@ from beamd.scene.solids import without_far_faces
 from beamd.site.propagation import MAX_DEPTH, Antenna, Propagation
 from beamd.tracing.build import Room, make_constants, no_progress
 from beamd.tracing.parallel import Progress, cores, map_in_order, spans
-from beamd.tracing.paths import PATH, Paths
+from beamd.tracing.paths import PATH, RAW_PATH, Paths
 from beamd.tracing.solve import find_many, find_paths
 from beamd.units import Ints, Records, Vector
 
@@ -56,7 +56,8 @@ class Tracer:
         self.scene, self.ap_m, self.frequency_hz = scene, _point(ap_m, "ap_m"), float(frequency_hz)
         self.object_names = (
             *scene.object_names,
-            *(item.name for item in (*scene.movables, *scene.scatterers)),
+            *(item.name for item in scene.movables),
+            *(item.name for item in scene.scatterers),
         )
         propagation, progress = propagation or Propagation(), progress or no_progress
         scene = without_far_faces(scene, self.ap_m)
@@ -81,12 +82,12 @@ class Tracer:
         position, ratio = _point(position_m, "position_m"), _range_ratio(top, range_db)
         capacity = _FIRST_CAPACITY if top is None else min(top, _LARGEST_BUFFER)
         while True:
-            records = np.empty(capacity, PATH)
+            records = np.empty(capacity, RAW_PATH)
             count = self._find(self.model, position, ratio, records)
             if capacity == top:
-                return Paths(records[:count])
+                return Paths(records, count)
             if count < capacity:
-                return Paths(records[:count].copy())
+                return Paths(records[:count].copy(), count)
             capacity = 8 * capacity if top is None else min(8 * capacity, top)
 
     def trace_many(
@@ -152,7 +153,7 @@ class _Batch(Sequence[Paths]):
     def __getitem__(self, index: int | slice) -> Paths | Sequence[Paths]:
         if isinstance(index, slice):
             return _Batch(self._records[index], self._counts[index])
-        return Paths(self._records[index, : self._counts[index]])
+        return Paths(self._records[index], int(self._counts[index]))
 
 
 def _point(values: Any, name: str) -> Vector:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from beamd.jit import inner_kernel, kernel, stack_array
+from beamd.jit import copy_record, inner_kernel, kernel, stack_array
 from beamd.tracing.beams import (
     CUTS,
+    FLUSH,
     MOST_CUTS,
     MOST_RAYS,
     POLYGON,
@@ -18,13 +19,12 @@ from beamd.tracing.beams import (
     window_nearness,
 )
 from beamd.tracing.bvh import box_meets
-from beamd.tracing.geometry import Geometry, first_hit
+from beamd.tracing.geometry import FAR_M, Geometry, first_hit
 from beamd.units import Record, Records, Vector
 from beamd.vector import advance, cross, dot, load, load_row, scale, store_row
 
 _PENDING = 128
 _MOST_SPLITS = 20_000  # of one beam in one call; the rest is left rough
-_FAR_M = 1e7
 
 _FRUSTUM = np.dtype(
     [
@@ -60,8 +60,8 @@ def _enclose(geometry: Geometry, beam: Record, polygon: Record, frustum: Record)
         ray = load_row(polygon.rays, index)
         inward = cross(ray, load_row(polygon.rays, (index + 1) % polygon.count))
         _bound(frustum, scale(inward, 1.0 if dot(inward, axis) > 0.0 else -1.0), apex, 0.0)
-        start = advance(apex, ray, 1.0 / max(dot(window, ray), 1.0 / _FAR_M)) if beam.window >= 0 else apex
-        end = advance(apex, ray, 1.0 / max(dot(cap, ray), 1.0 / _FAR_M))
+        start = advance(apex, ray, 1.0 / max(dot(window, ray), 1.0 / FAR_M)) if beam.window >= 0 else apex
+        end = advance(apex, ray, 1.0 / max(dot(cap, ray), 1.0 / FAR_M))
         for side in range(3):
             frustum.low[side] = min(frustum.low[side], min(start[side], end[side]))
             frustum.high[side] = max(frustum.high[side], max(start[side], end[side]))
@@ -104,9 +104,9 @@ def _next_obstacle(geometry: Geometry, beam: Record, polygon: Record, cuts: Reco
 def _seen_at_centre(geometry: Geometry, beam: Record, polygon: Record) -> int:
     ray = central_ray(polygon)
     start = (
-        1.0 / max(dot(window_nearness(geometry.planes, beam), ray), 1.0 / _FAR_M) if beam.window >= 0 else 0.0
+        1.0 / max(dot(window_nearness(geometry.planes, beam), ray), 1.0 / FAR_M) if beam.window >= 0 else 0.0
     )
-    return first_hit(geometry, load(beam.apex), ray, start * (1.0 + 1e-9))
+    return first_hit(geometry, load(beam.apex), ray, start * FLUSH)
 
 
 @inner_kernel
@@ -129,7 +129,7 @@ def _visible_obstacle(geometry: Geometry, beam: Record, polygon: Record, cuts: R
 
 @inner_kernel
 def _emit(beam: Record, polygon: Record, rough: bool, out: Records, count: int) -> int:
-    out[count] = beam
+    copy_record(beam, out[count])
     piece = out[count]
     copy_rays(polygon, piece)
     piece.cap, piece.rough, piece.importance = polygon.cap, rough, importance(polygon, beam.gain)
@@ -139,14 +139,13 @@ def _emit(beam: Record, polygon: Record, rough: bool, out: Records, count: int) 
 @inner_kernel
 def _resolve_one(geometry: Geometry, beam: Record, finest: float, out: Records, count: int) -> int:
     pending, cuts = stack_array(_PENDING, POLYGON), stack_array(1, CUTS)[0]
-    current = stack_array(1, POLYGON)
-    polygon = current[0]
+    polygon = stack_array(1, POLYGON)[0]
     copy_rays(beam, pending[0])
     pending[0].cap, pending[0].node = -1, 0
     waiting, splits = 1, 0
     while waiting:
         waiting -= 1
-        current[0] = pending[waiting]
+        copy_record(pending[waiting], polygon)
         if polygon.count > MOST_RAYS:
             halve(polygon, pending[waiting])
             waiting += 1
@@ -171,7 +170,7 @@ def _resolve_one(geometry: Geometry, beam: Record, finest: float, out: Records, 
                 covered = clip(polygon, normal, polygon)
         if covered:
             polygon.cap = obstacle
-            pending[waiting] = polygon
+            copy_record(polygon, pending[waiting])
             waiting += 1
     return count
 

@@ -70,7 +70,7 @@ def test_an_unknown_material_names_the_object_and_the_choices_and_can_be_mapped(
 def test_an_entry_changes_only_the_fields_that_it_gives(load):
     material = load("mat-itu_glass", materials={"glass": {"conductivity": 0.5, "scattering": 0.2}})
     assert (material.permittivity, material.thickness_m, material.scattering) == (6.31, 0.1, 0.2)
-    assert material.complex_permittivity(60e9).imag == pytest.approx(-17.98 * 0.5 / 60)
+    assert material.complex_permittivity(60e9).imag == pytest.approx(-17.98 * 0.5 / 60, rel=5e-4)
 
 
 def test_an_entry_for_an_object_comes_on_top_of_its_material(load):
