@@ -9,13 +9,13 @@ import numpy as np
 
 from beamd.errors import InputError, InputWarning
 from beamd.scene.draft import Draft, Part
-from beamd.scene.geometry import METRES_PER_UNIT, TO_Z_UP, affine, transformed
+from beamd.scene.geometry import TO_Z_UP, affine, transformed
 from beamd.scene.limits import MAX_COORDINATE_M
 from beamd.scene.materials import Material
 from beamd.scene.model import Movable, Scene
 from beamd.scene.palette import Palette
 from beamd.site.scene import ImportSettings, Units, UpAxis
-from beamd.units import Floats, Ints
+from beamd.units import METRES_PER_UNIT, Floats, Ints
 
 
 def to_room_frame(draft: Draft, units: Units | None, up: UpAxis | None) -> Floats:

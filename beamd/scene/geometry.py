@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from beamd.units import Floats
 
-METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 # Rows are the room's axes in the file's frame. All are turns: a mirror would swap left and right.
 TO_Z_UP = {
     "x": np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]]),

@@ -8,12 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from beamd.settings import Settings
 from beamd.site.scene import Units
 from beamd.site.survey import Placement, fit_plan
-from beamd.units import Vector
+from beamd.units import METRES_PER_UNIT, Vector
 
 Format = Literal["dwm1001", "pozyx", "omlox", "vda5050", "quuppa", "ros", "generic"]
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
-
-METRES_PER_UNIT: dict[Units, float] = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 
 _STANDARD_TOPICS: dict[Format, tuple[str, ...]] = {
     "dwm1001": ("dwm/node/+/uplink/location",),

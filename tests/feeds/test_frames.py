@@ -4,9 +4,12 @@ import re
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+from beamd.cli.main import beamd
 from beamd.errors import InputError
 from tests.feeds.samples import make_feed
+from tests.processes import write_site
 
 
 def placed(point, **settings):
@@ -74,3 +77,10 @@ def test_a_survey_that_cannot_tell_is_refused(feed, room, cause):
 def test_a_survey_excludes_a_typed_placement():
     with pytest.raises(InputError, match="takes the place"):
         make_feed(format="omlox", survey=survey(SQUARE, SQUARE), turn_deg=0)
+
+
+def test_check_prints_the_residual(tmp_path):
+    # Each corner of the square lies 0.1 m too far out along both axes.
+    feed = {"format": "omlox", "survey": survey([(-0.1, -0.1), (5.1, -0.1), (5.1, 5.1), (-0.1, 5.1)], SQUARE)}
+    result = CliRunner().invoke(beamd, ["check", str(write_site(tmp_path / "site.toml", feeds=[feed]))])
+    assert "turned 0.0°, origin (0.00, 0.00, 0.00) m, residual 0.141 m RMS" in result.output

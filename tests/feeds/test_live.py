@@ -31,7 +31,10 @@ def test_every_format_steers_and_nothing_stale_does(tmp_path):
             client.publish(
                 "other/tags", pozyx(0.5, 0.2, 1, now, "visitor")[1] + pozyx(4, 3, 1, now, "far")[1]
             )
-            places = {**PLACES, "far": (5, 2, 1)}
+            client.publish(
+                "tags", pozyx(6, 3, 1, now, "batched")[1] + pozyx(*ELSEWHERE, now - 5, "batched")[1]
+            )
+            places = {**PLACES, "far": (5, 2, 1), "batched": (6, 3, 1)}
             daemon.wait_until(lambda: driver.held.keys() >= places.keys(), "a beam for each", 60)
 
             for sample, _ in SYSTEMS.values():
@@ -50,6 +53,10 @@ def test_every_format_steers_and_nothing_stale_does(tmp_path):
                 assert share_toward(weights_of(driver.held[name]), ELSEWHERE) < 0.5
             metrics = daemon.metrics()
             assert sum(value for key, value in metrics.items() if 'reason="no_fix"' in key) == len(NO_FIX)
-            assert metrics['beamd_dropped_total{reason="late_fix"}'] == len(SYSTEMS)
+            stale = (
+                metrics.get(f'beamd_dropped_total{{reason="{why}"}}', 0)
+                for why in ("late_fix", "out_of_order")
+            )
+            assert sum(stale) == len(SYSTEMS) + 1
             assert metrics['beamd_dropped_total{reason="retained"}'] == 1
             assert metrics['beamd_feed_errors_total{feed="pozyx"}'] == 1

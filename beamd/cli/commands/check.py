@@ -47,6 +47,7 @@ def _check_credentials(site: "Site") -> None:
 def _report(site: "Site", scene: "Scene") -> list[str]:
     from beamd.antenna.array import build_array
     from beamd.antenna.pose import direction
+    from beamd.feeds.vendor import Feed
     from beamd.scene.draft import within
     from beamd.scene.summary import describe_access_point, describe_scene, material_rows
 
@@ -57,6 +58,7 @@ def _report(site: "Site", scene: "Scene") -> list[str]:
         **describe_scene(scene),
         "Array": f"{array.kind}, {build_array(array).elements} elements, {array.frequency_hz / 1e9:g} GHz",
         "Access point": describe_access_point(scene, array.position_m, boresight),
+        **{f"Feed {place}": Feed(feed).describe() for place, feed in enumerate(site.feeds, 1)},
     }
     with within(site.scene.path):
         materials = list(material_rows(scene, array.frequency_hz))
