@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, cgutils, compiler, serialize, types
+from numba.core import caching, cgutils, codegen, compiler, serialize, types
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from beamd.cache_folder import cache_folder, read_entry, write_entry
@@ -42,8 +44,34 @@ def vector_kernel(function: F) -> F:
 
 
 def inner_kernel(function: F) -> F:
-    """A `kernel` that only other kernels can call, which saves compiling its Python entry."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """A `kernel` that only other kernels can call, with plain positional arguments.
+
+    numba would optimise it, with all that it calls, and make machine code, and then do both again
+    in every caller. This is done once, in the outermost kernel, which halves a cold start.
+    """
+
+    @functools.cache
+    def compiled(arguments: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.error_model, flags.fastmath = False, "numpy", False
+        target = cpu_target.target_context
+        library = _UnoptimisedLibrary(target.codegen(), function.__name__)
+        typing = cpu_target.typing_context
+        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+
+    def call(_context: Any, *arguments: Any) -> Any:
+        result = compiled(tuple(map(types.unliteral, arguments)))
+
+        def generate(context: Any, builder: Any, _signature: Any, packed: Any) -> Any:
+            context.add_linking_libs([result.library])
+            values = cgutils.unpack_tuple(builder, packed[0])
+            return context.call_internal(builder, result.fndesc, result.signature, values)
+
+        return result.signature.return_type(types.StarArgTuple(result.signature.args)), generate
+
+    call.__name__ = call.__qualname__ = function.__name__
+    return cast(F, intrinsic(call))
 
 
 def allocating_kernel(function: F) -> F:
@@ -131,22 +159,30 @@ def _compile(function: F, **options: Any) -> F:
     return cast(F, dispatcher)
 
 
+class _UnoptimisedLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """The caller will."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
 class _KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, signature: Any, generator: Any) -> Path:
         source = source_fingerprint(Path(self._function.__code__.co_filename))
         name = f"{self._function.__module__}.{self._function.__qualname__}"
         arguments = [str(argument) for argument in getattr(signature, "args", signature)]
-        key = (source, arguments, codegen.magic_tuple(), numba.__version__, sys.version)
+        key = (source, arguments, generator.magic_tuple(), numba.__version__, sys.version)
         return cache_folder() / "kernels" / f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         entry = read_entry(self._path(sig, target_context.codegen()))
         if entry is None:
             return None
+        rtsys.initialize(target_context)  # all that loading needs; a full refresh takes a third of a second
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(entry))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
