@@ -31,11 +31,11 @@ async def show_screen(show: Show, console: Console) -> None:
             await asyncio.sleep(_FRAME_S)
     with Live(console=console, auto_refresh=False, screen=True) as live:
         while True:
-            live.update(_frame(show, console.width, console.height), refresh=True)
+            live.update(frame(show, console.width, console.height), refresh=True)
             await asyncio.sleep(_FRAME_S)
 
 
-def _frame(show: Show, width: int, height: int) -> RenderableType:
+def frame(show: Show, width: int, height: int) -> RenderableType:
     colours = dict(zip(show.board.links, _COLOURS, strict=True))
     heading = Table.grid(expand=True)
     heading.add_column(no_wrap=True)

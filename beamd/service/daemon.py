@@ -59,7 +59,7 @@ def _log_progress() -> Callable[[str, float], None]:
         nonlocal next_s
         if time.monotonic() > next_s:
             next_s = time.monotonic() + 5
-            log.info("%s: %.0f %%", label, 100 * fraction)
+            log.info("%s", f"{label}: {fraction:.0%}" if fraction else label)
             systemd.notify(f"STATUS={label}")
 
     return progress
@@ -177,6 +177,7 @@ class Daemon:
             else:
                 self.status.reloads["applied"] += 1
                 log.info("reloaded %s", self._path)
+            gc.collect()  # the collector hardly runs by itself, and the settings not in use may be large
             systemd.notify("READY=1")
 
     async def _apply(self, new: Setup) -> None:

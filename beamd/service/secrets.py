@@ -15,7 +15,10 @@ _MAX_BYTES = 2**20
 
 
 def read_password(path: Path) -> str:
-    return read_text(path, _MAX_BYTES).rstrip("\n")
+    password = read_text(path, _MAX_BYTES).rstrip()
+    if not password:
+        raise InputError(f"{path}: holds no password")
+    return password
 
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext:

@@ -27,7 +27,8 @@ def vault(tmp_path_factory):
         request += f" -addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.pem"
         subprocess.run([program("openssl"), *request.split()], cwd=folder, check=True, capture_output=True)
     subprocess.run([program("mosquitto_passwd"), "-c", "-b", folder / "users", "ap", PASSWORD], check=True)
-    (folder / "password").write_text(f"{PASSWORD}\r\n", encoding="utf-8-sig")
+    (folder / "password").write_text(f"{PASSWORD} \r\n", encoding="utf-8-sig")
+    (folder / "empty").write_text("\n")
     (folder / "wrong").write_text("wrong horse")
     return folder
 
@@ -97,6 +98,7 @@ async def test_a_client_certificate_is_checked(vault, brokers):
     ("keys", "cause"),
     [
         ({"ca_file": "absent"}, "absent: No such file"),
+        ({"username": "ap", "password_file": "empty"}, "holds no password"),
         ({"ca_file": "wrong"}, "holds no certificate"),
         ({"cert_file": "client.pem", "key_file": "stranger.key"}, "unencrypted key"),
         ({"username": "ap", "password_file": "absent"}, "absent: No such file"),

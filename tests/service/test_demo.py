@@ -1,11 +1,17 @@
+import io
+import json
 import re
 import signal
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from rich.console import Console
 
 from beamd.demo.controls import Controls
+from beamd.demo.screen import frame
+from beamd.demo.show import Show
+from beamd.demo.stage import Stage
 from tests.processes import Client, Process, wait_for
 from tests.support import BEAMD
 
@@ -51,3 +57,28 @@ def test_the_demo_obeys_a_visitor_and_leaves_nothing_behind(tmp_path, ending):
         demo.child.send_signal(ending)
         assert demo.child.wait(30) == (0 if ending == signal.SIGINT else -ending)
     wait_for(lambda: not running_under(scratch) and not list(scratch.iterdir()))
+
+
+@pytest.mark.parametrize(("width", "height", "has_plan"), [(80, 24, True), (200, 60, True), (70, 12, False)])
+def test_the_screen_fits_and_shows_the_beam_both_snrs_and_the_switch(tmp_path, width, height, has_plan):
+    show = Show(Stage(tmp_path))
+    messages = {
+        "aps/demo/terminals": {
+            "interactions": "R",
+            "via_m": [[3, 0, 1]],
+            "azimuth_deg": -47,
+            "elevation_deg": -9,
+        },
+        "aps/demo/switches": {"beam": 1, "reason": "fade"},
+        "emulated/demo": {"beam": 1, "snr_db": 21.5, "radial_snr_db": 10.2},
+    }
+    show.receive(
+        [(f"beamd/{topic}/laptop", json.dumps(each).encode(), False) for topic, each in messages.items()]
+    )
+    console = Console(file=io.StringIO(), width=width, height=height, color_system=None)
+    console.print(frame(show, width, height))
+    screen = console.file.getvalue()
+    assert re.search(r"laptop +fallback 1 +reflection .* 21.5 .* 10.2", screen) and show.page_url in screen
+    assert (
+        len(screen.splitlines()) <= height and ("AP" in screen) == ("fallback 1 fade" in screen) == has_plan
+    )

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import time
+import tomllib
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from tests.processes import Client, Daemon, start_broker, start_driver, wait_for
 from tests.service.geometry import share_toward
 from tests.service.peers import Repeat
+from tests.support import run_beamd
 
 NOTING_DRIVER = """
 import json
@@ -71,13 +73,14 @@ def wait_current(rig, since=0):
 
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
-    """The daemon starts first, then the driver, then the broker."""
+    """The daemon starts first, then the driver, then the broker. The driver link uses CURVE."""
     folder = tmp_path_factory.mktemp("recovery")
     (folder / "noting.py").write_text(NOTING_DRIVER)
     with contextlib.ExitStack() as stack:
         broker = stack.enter_context(start_broker(folder))
         broker.kill()
-        daemon = stack.enter_context(Daemon(folder, broker.url, tracking={"strategy": "radial"}))
+        keys = tomllib.loads(run_beamd("keys", folder).stdout)
+        daemon = stack.enter_context(Daemon(folder, broker.url, tracking={"strategy": "radial"}, driver=keys))
         daemon.wait_log("ap is ready")
         driver = stack.enter_context(start_driver(daemon.site, folder / "noting.py")).wait_log("ready on")
         broker.start()
