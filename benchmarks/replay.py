@@ -66,9 +66,12 @@ def _replay(fixes: Iterator[tuple[float, Fix]], *options: str) -> tuple[float, f
         return time.perf_counter() - start_s, int(done.stdout.split(b"VmHWM:")[1].split()[0]) / 1000
 
 
-def run(full: bool = False) -> list[Row]:
+def run() -> list[Row]:
+    return _measure(60, 300)
+
+
+def _measure(length_s: int, every_s: int) -> list[Row]:
     _replay(_fixes(1, 1))  # compiles the kernels
-    length_s, every_s = (_HOUR_S, 1) if full else (60, 300)
     speed = length_s / _replay(_fixes(length_s, 1))[0]
     one_mb, ten_mb = (_replay(_shuffled(_fixes(hours * _HOUR_S, every_s)), *_ALONE)[1] for hours in (1, 10))
     return [
@@ -83,4 +86,4 @@ def run(full: bool = False) -> list[Row]:
 
 
 if __name__ == "__main__":
-    print(markdown(run(full=True)))
+    print(markdown(_measure(_HOUR_S, 1)))

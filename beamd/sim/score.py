@@ -16,7 +16,7 @@ WORST_LOSS_DB = 40.0  # also the loss of having no beam
 BIN_DB = 0.1
 KEPT_OUTAGES = 200
 
-# 3GPP TR 36.942, annex A.2: a share of the Shannon bound, between a least SNR and a top efficiency.
+# 3GPP TR 36.942, annex A: a share of the Shannon bound, between a least SNR and a top efficiency.
 SHANNON_SHARE, LEAST_SNR_DB, TOP_BITS_PER_HZ = 0.6, -10.0, 4.4
 
 # The beam was missing, a person stood in it, or it pointed away from the strong paths.
