@@ -69,7 +69,7 @@ class Arguments:
 def replay(given: Arguments) -> None:
     site = load_site(given.site)
     true_site = load_site(given.true_site) if given.true_site else None
-    inputs = [given.site, given.log, earlier_part(given.log.absolute()), given.truth, given.true_site]
+    inputs = [given.site, given.log, earlier_part(given.log), given.truth, given.true_site]
     outputs = [given.commands, given.json_file, given.csv_file, given.samples]
     check_outputs(outputs, [*inputs, *site_inputs(site), *site_inputs(true_site or site)])
     options = LogOptions(
@@ -101,7 +101,7 @@ def _simulate(given: Arguments, site: Site, setup: "Setup", log: Log, truth: Log
     scene = site_scene(site)
     for track in filter(None, (log, truth)):
         _check_inside(track, scene.bounds_m)
-    own_lag_s = max((given.lag or 0.0) - given.add_lag, 0.0)
+    own_lag_s = None if given.lag is None else max(given.lag - given.add_lag, 0.0)
     with contextlib.ExitStack() as stack:
 
         def output(path: Path) -> TextIO:

@@ -13,7 +13,7 @@ from beamd.feeds.log_capture import CaptureLog, is_capture
 from beamd.feeds.log_rows import LogOptions, Skipped
 from beamd.feeds.log_sort import SortedRows
 from beamd.feeds.log_table import TableLog
-from beamd.feeds.recording import Entry, Start, Tick, is_recording, read_recording
+from beamd.feeds.recording import Entry, Start, Tick, holds_recording, read_recording
 from beamd.feeds.table import Table
 from beamd.feeds.table_text import TextFile
 from beamd.units import Vector
@@ -27,7 +27,7 @@ class Log:
 
     def __init__(self, path: str | PathLike[str], options: LogOptions | None = None) -> None:
         self.path = Path(path)
-        self.is_recording = is_recording(self.path)
+        self.is_recording = holds_recording(self.path)
         self.skipped = Skipped()
         self.layout = "a recording"
         self.fixes = 0
@@ -98,6 +98,10 @@ class Log:
             self._warn(
                 f"{leaps} of {self.fixes} fixes leap from the one before. If several tags share the file,"
                 " name their column with --columns id=NAME; if it is not in metres, give --units"
+            )
+        elif len(latest) == self.fixes > 20:
+            self._warn(
+                "every fix has an id of its own. If those are row numbers, skip their column with --columns"
             )
         elif ties > 0.3 * self.fixes:
             self._warn(

@@ -41,6 +41,8 @@ class TableLog:
         self._scales = dict(zip(lengths, scales, strict=False))
         if "sigma_m" in columns and (unit := table.unit(columns["sigma_m"])) in METRES_PER:
             self._scales[columns["sigma_m"]] = METRES_PER[unit]
+        for column in (columns["t"], *lengths[:3]):
+            table.check_marks(column, self._scales.get(column) == METRES_PER["mm"])
         self._width = max(columns.values()) + 1
         self._kinds: dict[str, Kind] = {}
 

@@ -9,6 +9,7 @@ from typing import TextIO
 from beamd.errors import InputError
 from beamd.site.model import Site
 
+_MESHES = (".ply", ".obj", ".stl", ".glb", ".gltf", ".amf")  # inputs that only a scene file names
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -22,6 +23,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
             raise InputError(f"{output}: is a folder; name a file to write")
         if not output.parent.is_dir():
             raise InputError(f"{output}: the folder {output.parent} does not exist")
+        if output.suffix.lower() in _MESHES and output.exists():
+            raise InputError(f"{output}: is a mesh, which a scene may need; choose another name")
         for other, role in taken:
             if _same_file(output, other):
                 raise InputError(f"{output}: is also {role}, and would be overwritten; choose another name")

@@ -8,6 +8,7 @@ one before, so the two files hold the newest entries.
 import contextlib
 import json
 import math
+import os
 import time
 import uuid
 from collections import Counter
@@ -42,17 +43,27 @@ Entry = Event | Tick | Start
 
 
 def earlier_part(path: Path) -> Path:
-    return path.with_name(f"{path.name}.1")
+    return Path(f"{path}.1")
 
 
-def is_recording(path: Path) -> bool:
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return file.read(len(_MAGIC)) == _MAGIC
-    except OSError:
-        return False
+def holds_recording(path: Path) -> bool:
+    """Also true if a crash came just as the file was being started afresh."""
+    start = _start(path)
+    return start == _MAGIC or (
+        _is_ours(start) and not path.is_fifo() and _start(earlier_part(path)) == _MAGIC
+    )
+
+
+def _start(path: Path) -> bytes:
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(_MAGIC))
+    return b""
+
+
+def _is_ours(start: bytes) -> bool:
+    return _MAGIC.startswith(start.rstrip(b"\0"))  # a power cut can leave zeros
 
 
 class Recorder:
@@ -71,8 +82,12 @@ class Recorder:
         self._standing: dict[str | None, Event] = {}  # what a new part must repeat, by object name
         self._file: BinaryIO | None = None
         self._size = 0
+        self._gap = False  # entries are missing before the next one
         for part in (self._path, earlier_part(self._path)):
-            _refuse_other_file(part)
+            if os.path.exists(part) and not (part.is_file() and _is_ours(_start(part))):  # noqa: PTH110
+                raise InputError(
+                    f"{part}: is not a beamd recording, and would be overwritten; choose another name"
+                )
 
     def write(self, now_s: float, event: Event) -> None:
         self._queue(now_s, event)
@@ -89,9 +104,10 @@ class Recorder:
                 self._append(now_s, event)
             if self._file:
                 self._file.flush()
-            self.error = None
+            self.error, self._gap = None, False
         except OSError as error:
             self.lost += len(pending)
+            self._gap = True
             self.error = f"{self._path}: {error.strerror}"
             self._close_file()
             for _, event in pending:
@@ -125,9 +141,11 @@ class Recorder:
             "now_s": now_s,
             "unix_s": round(time.time(), 3),
         }
+        if self._gap:
+            header["gap"] = True
         opening = f"{_encode(header)}\n".encode() + b"".join(_line(now_s, e) for e in self._standing.values())
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        kept = is_recording(self._path)  # if not, it is missing or was cut inside its first word
+        kept = _start(self._path) == _MAGIC  # if not, it is missing or was cut inside its first word
         if kept and self._path.stat().st_size + 1 + len(opening) + needed_bytes > self._part_bytes:
             self._path.replace(earlier_part(self._path))
             kept = False
@@ -141,18 +159,6 @@ class Recorder:
         if file:
             with contextlib.suppress(OSError):
                 file.close()
-
-
-def _refuse_other_file(path: Path) -> None:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a file, so the recording cannot go there")
-        with path.open("rb") as file:
-            start = file.read(len(_MAGIC))
-    except OSError:
-        return
-    if not _MAGIC.startswith(start.rstrip(b"\0")):  # a power cut can leave zeros
-        raise InputError(f"{path}: is not a beamd recording, and would be overwritten; choose another name")
 
 
 def _line(now_s: float, event: Event | None) -> bytes:
@@ -202,6 +208,8 @@ def read_recording(path: Path, skipped: Counter[str]) -> Iterator[tuple[float, E
             if line.startswith(_MAGIC):
                 header = json.loads(line)
                 _check_version(path, header)
+                if header.get("gap"):
+                    skipped["gaps in which the daemon could not write"] += 1
                 started, run = started or header.get("run") != run, header.get("run")
                 continue
             now_s, name, *fields = parse.validate_json(line)
@@ -225,7 +233,9 @@ def _check_version(path: Path, header: dict[str, Any]) -> None:
 
 
 def _lines(path: Path) -> Iterator[bytes]:
-    for part in filter(is_recording, (earlier_part(path), path)):
+    for part in (earlier_part(path), path):
+        if _start(part) != _MAGIC:
+            continue
         with part.open("rb") as file:
             while line := file.readline(_LONGEST_LINE):
                 if not line.isspace():

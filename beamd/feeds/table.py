@@ -17,6 +17,7 @@ from beamd.feeds.table_cells import (
     Name,
     find_decimal_mark,
     is_number,
+    may_be_grouped,
     parse_name,
     parse_number,
 )
@@ -50,7 +51,8 @@ class Table:
         if not self.head:
             raise InputError(f"{self.path}: has no rows of numbers")
         self._decimal_mark = find_decimal_mark(cell for _, cells in self.head for cell in cells)
-        if self._decimal_mark is None and self._separator == ";":
+        self._unsure_of_marks = self._decimal_mark is None
+        if self._unsure_of_marks and self._separator == ";":
             self._decimal_mark = ""  # semicolons are chosen because the comma is taken
         self._check_width()
 
@@ -123,8 +125,24 @@ class Table:
                 raise InputError(f"{self.path}: {unit!r} is not one of the lengths {', '.join(METRES_PER)}")
         return [METRES_PER[unit] for unit in units]
 
+    def check_marks(self, column: int, fine_unit: bool = False) -> None:
+        """Refuse a column in which 1.234 is likely to mean thousands, if nothing in the table settles it.
+
+        That is so beside whole hundreds, and in a unit as fine as millimetres.
+        """
+        cells = [(line, cells[column]) for line, cells in self.head if column < len(cells)]
+        doubtful = [(line, cell) for line, cell in cells if self._unsure_of_marks and may_be_grouped(cell)]
+        if doubtful and (fine_unit or any(re.fullmatch(r"-?\d{3}", cell) for _, cell in cells)):
+            line, cell = doubtful[0]
+            raise InputError(
+                f"{self.path}: line {line}, {self.label(column)}: the mark in {cell!r} may stand for decimals or"
+                " thousands; save the file without thousands marks"
+            )
+
     def numbers(self, columns: Sequence[int]) -> Floats:
         """(rows, columns) values. A row that lacks one is an error, which names its line."""
+        for column in columns:
+            self.check_marks(column, self.unit(column) == "mm")
         values = []
         for line, cells in self.rows():
             if self.header and len(cells) > len(self.header):

@@ -6,8 +6,10 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from beamd.units import METRES_PER_UNIT
+
 LONGEST_CELL = 200  # of a number or a name
-METRES_PER = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
+METRES_PER: dict[str, float] = {**METRES_PER_UNIT, "dm": 0.1, "km": 1000.0}
 _UNIT_SPELLINGS = {
     "m": "m metre metres meter meters",
     "dm": "dm",
@@ -101,7 +103,14 @@ def find_decimal_mark(cells: Iterable[str]) -> str | None:
         mark = max(".,", key=text.rfind)
         if mark in text and not _GROUPED[mark].fullmatch(text):
             marks.add(mark)
+        elif text.count(mark) > 1:
+            marks.add("," if mark == "." else ".")
     return "" if len(marks) > 1 else marks.pop() if marks else None
+
+
+def may_be_grouped(cell: str) -> bool:
+    """Whether this reads as either decimals or thousands, like 1.234."""
+    return any(pattern.fullmatch(_tidied(cell[:LONGEST_CELL])) for pattern in _GROUPED.values())
 
 
 def _tidied(cell: str) -> str:

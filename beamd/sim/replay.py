@@ -5,7 +5,7 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 from beamd.antenna.array import build_array
 from beamd.errors import InputError
@@ -118,8 +118,9 @@ class Replay:
     def _deliver(self, time_s: float, entry: Entry) -> None:
         if isinstance(entry, Fix) and entry.kind == "terminal":
             self._heard.add(entry.id)
-        elif isinstance(entry, DriverLimits) and self.setup.limits != DriverLimits():
-            entry = self.setup.limits
+        elif isinstance(entry, DriverLimits):
+            given = {name: value for name, value in asdict(self.setup.limits).items() if value is not None}
+            entry = replace(entry, **given)
         elif isinstance(entry, ObjectState):
             for contender in self._contenders.values():  # they share a tracer, which is about to change
                 contender.advance(time_s)
@@ -132,6 +133,8 @@ class Replay:
             self._tracer.refresh()
             with contextlib.suppress(InputError):  # the tracker counts an unknown object
                 self._world.move(entry)
+        elif isinstance(entry, Start) and self.setup.limits != DriverLimits():
+            self._deliver(time_s, self.setup.limits)
 
     def _rival(self, name: str) -> Contender:
         site, setup = self.site, self.setup

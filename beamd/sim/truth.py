@@ -12,7 +12,7 @@ from beamd.units import Vector
 LONGEST_GAP_S = 5.0  # between two rows of one track; in a longer gap its owner is away
 PACE_S = 0.2  # a velocity is taken over at least this long, so that it does not magnify noise
 
-Point = tuple[float, Vector]
+Point = tuple[float, Vector, float]  # time_s, position_m, lag_s
 
 
 class Everyone(NamedTuple):
@@ -53,7 +53,7 @@ class Truth:
         return -math.inf if self._tracks else self._next[0] if self._next else math.inf
 
     def _add(self, track: deque[Point], time_s: float, fix: Fix) -> None:
-        track.append((time_s, fix.position_m))
+        track.append((time_s, fix.position_m, fix.lag_s))
 
     def _place(self, track: deque[Point], time_s: float) -> Vector | None:
         while len(track) > 1 and track[1][0] <= time_s:
@@ -67,28 +67,29 @@ class OwnTruth(Truth):
     """A log that stands for its own truth. Everyone keeps their pace until their next row.
 
     It never looks ahead: link reports come from the truth, and no command may depend on a later row.
-    `lag_s` is how far the log trails the truth.
+    `lag_s` is how far the log trails the truth, if not as its fixes say.
     """
 
     _lookahead_s = 0.0
 
-    def __init__(self, entries: Iterable[tuple[float, Entry]], lag_s: float = 0.0) -> None:
+    def __init__(self, entries: Iterable[tuple[float, Entry]], lag_s: float | None = None) -> None:
         super().__init__(entries)
         self._lag_s = lag_s
 
     def _add(self, track: deque[Point], time_s: float, fix: Fix) -> None:
-        super()._add(track, time_s, fix)
-        while len(track) > 2 and track[1][0] <= time_s - PACE_S:
+        lag_s = fix.lag_s if self._lag_s is None else self._lag_s
+        track.append((time_s, fix.position_m, lag_s))
+        while len(track) > 2 and track[1][0] <= time_s - PACE_S - lag_s:
             track.popleft()
 
     def _place(self, track: deque[Point], time_s: float) -> Vector | None:
-        last_s, last_m = track[-1]
+        last_s, last_m, lag_s = track[-1]
         span_s = last_s - track[0][0]
         if time_s - last_s > max(1.0, 2 * span_s):
             return None
         if span_s < PACE_S / 4:
             return last_m
-        return _along(track[0], track[-1], min(time_s, last_s + span_s) + self._lag_s)
+        return _along(track[0], track[-1], min(time_s, last_s + span_s) + lag_s)
 
 
 def _along(start: Point, end: Point, time_s: float) -> Vector:

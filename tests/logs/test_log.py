@@ -95,6 +95,8 @@ def test_options_say_what_the_file_cannot(read, text, options):
         ("1,2,3,4", {"columns": "t,x,x,z"}, "at most once"),
         ("t,x,y,z\n0,1,1,1\n100,1,1,1", {}, "may not be seconds"),
         ("t,x,y,z\n01/02/2026 10:00:00,1,1,1", {}, "day or the month first"),
+        ("t;x;y;z\n0;1.685;2.719;1.250", {"units": "mm"}, "decimals or thousands"),
+        ("t_ms;x;y;z\n900;1;1;1\n1.000;1;1;1", {}, "decimals or thousands"),
         ("t,x,y,z\nnoon,1,1,1", {}, "no usable fix.*'noon' is not a time"),
         ("t,x,y,z\n0,1,1,1", {"encoding": "klingon"}, "not an encoding"),
     ],
@@ -116,6 +118,11 @@ def test_tags_mixed_in_one_track_are_noticed(read):
     rows = "".join(f"{n / 20},{n % 2},{3 * (n % 2)},1,1\n" for n in range(20))
     with pytest.warns(InputWarning, match="--columns id=NAME"):
         read("t,badge,x,y,z\n" + rows)
+
+
+def test_row_numbers_taken_for_ids_are_noticed(read):
+    with pytest.warns(InputWarning, match="id of its own"):
+        read("id,t,x,y,z\n" + "".join(f"{n},{n / 10},1,1,1\n" for n in range(30)))
 
 
 def test_a_shuffled_log_sorts_in_flat_memory(tmp_path, monkeypatch):

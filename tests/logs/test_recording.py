@@ -6,6 +6,7 @@ import pytest
 
 from beamd.errors import InputError
 from beamd.events import DriverLimits, Fix, LinkReport, ObjectState
+from beamd.feeds.log import read_log
 from beamd.feeds.recording import Recorder, Start, Tick, earlier_part, read_recording
 from tests.support import DATA
 
@@ -70,6 +71,13 @@ def test_a_cut_at_any_byte_loses_one_entry_and_a_restart_none(tmp_path):
         assert not before or tick[0] > before[-1][0]
 
 
+def test_a_crash_between_two_parts_leaves_the_earlier_readable(tmp_path):
+    record(earlier_part(path := tmp_path / "r"), ENTRIES)
+    assert len(list(read_log(path))) == 5
+    path.touch()
+    assert len(list(read_log(path))) == 5
+
+
 def test_another_file_is_never_overwritten(tmp_path):
     for taken in (tmp_path / "r", earlier_part(tmp_path / "r")):
         taken.write_text("notes")
@@ -94,4 +102,5 @@ recorder.close()
 assert recorder.error is None
 """
     subprocess.run([sys.executable, "-c", script, tmp_path / "r"], check=True)
-    assert read(tmp_path / "r")[-1] == (5000, Tick())
+    assert list(read_recording(tmp_path / "r", skipped := Counter()))[-1] == (5000, Tick())
+    assert skipped["gaps in which the daemon could not write"] == 1

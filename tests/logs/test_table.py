@@ -110,6 +110,9 @@ def test_an_output_is_never_an_input_under_any_name(tmp_path):
     for name in ("log.csv", "soft", "hard"):
         with pytest.raises(InputError, match="also an input"):
             check_outputs([tmp_path / name], [None, log])
+    (mesh := tmp_path / "wall.PLY").touch()
+    with pytest.raises(InputError, match="is a mesh"):
+        check_outputs([mesh], [])
     with pytest.raises(InputError, match="another output"):
         check_outputs([tmp_path / "new", None, tmp_path / "new"], [log])
     with pytest.raises(InputError, match="cannot be written"), open_output(tmp_path):

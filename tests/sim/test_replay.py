@@ -138,6 +138,12 @@ def test_the_truth_is_joined_up_except_across_a_long_gap():
     assert found == [None, (1.25, 0, 1), None, None, (23, 0, 1), None]
 
 
+def test_a_log_that_is_its_own_truth_keeps_its_pace_and_makes_up_its_lag():
+    fixes = [(n / 10, Fix("a", (n / 10, 0, 1), lag_s=0.4)) for n in range(20)]
+    assert OwnTruth(fixes).at(1.05).terminals["a"] == pytest.approx((1.45, 0, 1))
+    assert OwnTruth(fixes, lag_s=0.0).at(1.05).terminals["a"] == pytest.approx((1.05, 0, 1))
+
+
 def test_a_feed_has_the_faults_that_were_asked_for():
     fixes = [*still(400), (400.0, Fix("p", CLEAR_M, "person"))]
     heard = list(Feed(0.2, 0.4, 0.25, untagged=True).relay(fixes))

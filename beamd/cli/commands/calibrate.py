@@ -34,18 +34,18 @@ def command(site_file: Path, data: Path, log_file: Path | None, as_json: bool) -
     from beamd.analysis.mounting_data import from_recording, from_sweep
     from beamd.cli.progress import progress_bar
     from beamd.feeds.log import Log
-    from beamd.feeds.recording import is_recording
+    from beamd.feeds.recording import holds_recording
     from beamd.site.model import load_site
     from beamd.tracking.build import site_tracer
 
     site = load_site(site_file)
-    if log_file and is_recording(data):
+    if log_file and holds_recording(data):
         raise click.UsageError("--log goes with a sweep; a recording holds its own fixes")
     with progress_bar() as progress:
         tracer = site_tracer(site, progress=progress)
         if progress:
             progress("Calibrating", 0.0)
-        if is_recording(data):
+        if holds_recording(data):
             with Log(data) as recording:
                 soundings = from_recording(site, tracer, recording)
         else:
