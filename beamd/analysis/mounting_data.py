@@ -1,5 +1,6 @@
 """Soundings for a calibration: a beam, where the terminal was said to be, and the level that it received."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from beamd.analysis.mounting_track import SmoothTrack
 from beamd.antenna.array import build_array
 from beamd.antenna.pose import direction
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
 from beamd.events import Fix, LinkReport, ObjectState
 from beamd.feeds.log import Log
 from beamd.feeds.log_time import time_parser
@@ -71,7 +72,11 @@ def from_sweep(site: Site, path: Path, log: Log | None = None) -> Soundings:
     table = Table(path)
     azimuth = table.require("azimuth", "az")
     elevation = table.find("elevation", "el")
-    levels_db = table.numbers([table.require(*_LEVELS)])[:, 0]
+    levels_db = np.nan_to_num(table.numbers([table.require(*_LEVELS)], gaps=True)[:, 0], nan=-np.inf)
+    if silent := np.isinf(levels_db).sum():  # as a beam that misses the terminal may well be
+        if silent == len(levels_db):
+            raise InputError(f"{path}: {table.label(table.require(*_LEVELS))} holds no number")
+        warnings.warn(f"{path}: skipped {silent} rows without a level", InputWarning, stacklevel=2)
     angles_deg = [
         table.numbers([column])[:, 0] * (180 / np.pi if table.unit(column) == "rad" else 1)
         for column in (azimuth, elevation)
@@ -112,7 +117,7 @@ def _times_and_ids(table: Table, log: Log) -> tuple[Floats, NDArray[np.str_]]:
 def _main_lobes(levels_db: Floats, groups: Ints) -> Ints:
     peaks_db = np.full(groups.max() + 1, -np.inf)
     np.maximum.at(peaks_db, groups, levels_db)
-    kept = np.flatnonzero(levels_db >= peaks_db[groups] - MAIN_LOBE_DB).astype(np.int32)
+    kept = np.flatnonzero(levels_db > peaks_db[groups] - MAIN_LOBE_DB).astype(np.int32)
     return (
         kept if len(kept) <= MOST_SOUNDINGS else np.random.default_rng(0).permutation(kept)[:MOST_SOUNDINGS]
     )

@@ -31,7 +31,7 @@ def summary(log: Log, result: Result, judged_by_itself: bool) -> str:
         counts = ", ".join(f"{count} {reason}" for reason, count in sorted(result.dropped.items()))
         notes.append(f"The tracker dropped: {counts}.")
     if result.unreachable_s:
-        notes.append(f"Not scored: {result.unreachable_s:.1f} s in which no path reached a terminal.")
+        notes.append(f"Not scored: {result.unreachable_s:.2f} s in which no path reached a terminal.")
     if judged_by_itself:
         notes.append(
             "The log was taken as the truth, errors and all. Give --truth or --add-noise to see their cost."

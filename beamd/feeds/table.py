@@ -28,6 +28,7 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 HEAD_LINES = 300  # the layout is decided from these alone
 _COMMENT = re.compile(r"\s*(#|%|//)+\s*")
+_RULE = re.compile(r"[-=_`|;,\s]*")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _VALUE = re.compile(r"[+-]?(\d+[-/.:]\d|(nan|inf|null|none|n/a)$)", re.IGNORECASE)
 _AXIS = re.compile(r"(?P<before>.*?)(?P<axis>[xyz])(?P<after>pos|position|coord|coordinate)?")
@@ -57,10 +58,12 @@ class Table:
         self._check_width()
 
     def rows(self) -> Iterator[Row]:
-        """Every row that is not blank, a comment or the header again. Empty cells at its end are cut."""
+        """Every row that is not blank, a rule, a comment or the header again. Empty cells at its end are cut."""
         header = [name.casefold() for name in self.header or ()]
         for number, line in self._file.lines():
             if number <= self._header_line or not (cells := _split(line, self._separator)):
+                continue
+            if _RULE.fullmatch(line):
                 continue
             if _COMMENT.match(line) and (len(cells) != len(header) or not any(map(is_number, cells[1:]))):
                 continue
@@ -139,8 +142,8 @@ class Table:
                 " thousands; save the file without thousands marks"
             )
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
-        """(rows, columns) values. A row that lacks one is an error, which names its line."""
+    def numbers(self, columns: Sequence[int], gaps: bool = False) -> Floats:
+        """(rows, columns) values. A row that lacks one is an error that names its line, or with `gaps` gets NaN."""
         for column in columns:
             self.check_marks(column, self.unit(column) == "mm")
         values = []
@@ -151,7 +154,9 @@ class Table:
                 try:
                     values.append(self.number(cells[column] if column < len(cells) else ""))
                 except ValueError as error:
-                    raise InputError(f"{self.path}: line {line}, {self.label(column)}: {error}") from None
+                    if not gaps:
+                        raise InputError(f"{self.path}: line {line}, {self.label(column)}: {error}") from None
+                    values.append(np.nan)
         return np.array(values).reshape(-1, len(columns))
 
     def positions_m(self) -> Floats:

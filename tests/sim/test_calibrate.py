@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from beamd.antenna.pose import angles_deg, direction, frame
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
 from beamd.events import Fix
 from beamd.feeds.recording import Recorder
 from beamd.scene.load import shipped, site_scene
 from beamd.sim.feed import Feed
 from beamd.sim.walks import crowd, true_fixes, write_log
 from beamd.site.model import load_site
-from tests.sim.field import record, turned
+from benchmarks.field import record, turned
 from tests.sim.test_command import invoke
 
 SITE = shipped("office.site.toml")
@@ -83,7 +83,9 @@ def test_a_sweep_at_a_few_places_gives_all_three_angles(tmp_path):
 
 def test_one_cut_at_one_place_gives_only_the_azimuth(tmp_path):
     path = sweep(tmp_path / "sweep.csv", [(5.0, 3.0, 1.1)], frame(3, -15), elevations_deg=[0] * 5)
-    _, found = calibrate(path)
+    path.write_text(path.read_text("utf-8") + "\n5;3;1,1;60;0;n/a\n2;2;1;60;0", "utf-8")
+    with pytest.warns(InputWarning, match="skipped 2 rows without a level"):
+        _, found = calibrate(path)
     assert found["azimuth_deg"]["value"] == pytest.approx(3, abs=0.5)
     assert found["elevation_deg"] is None and found["roll_deg"] is None
 
