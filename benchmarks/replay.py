@@ -7,7 +7,6 @@ unbroken hour and ten unbroken hours instead, the latter with no rival and one s
 """
 
 import itertools
-import os
 import random
 import subprocess
 import sys
@@ -51,18 +50,9 @@ def _replay(fixes: Iterator[tuple[float, Fix]], *options: str) -> tuple[float, f
     """The seconds taken, and the peak resident megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         write_log(log := Path(folder, "log.csv"), fixes)
-        command = [
-            sys.executable,
-            "-c",
-            _TELLING_PEAK,
-            "replay",
-            _SITE,
-            log,
-        ]
+        command = [sys.executable, "-c", _TELLING_PEAK, "replay", str(_SITE), str(log), "--add-noise=0.13"]
         start_s = time.perf_counter()
-        done = subprocess.run(
-            [*map(os.fspath, command), "--add-noise=0.13", *options], check=True, stdout=subprocess.PIPE
-        )
+        done = subprocess.run([*command, *options], check=True, stdout=subprocess.PIPE)
         return time.perf_counter() - start_s, int(done.stdout.split(b"VmHWM:")[1].split()[0]) / 1000
 
 

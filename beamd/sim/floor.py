@@ -28,15 +28,15 @@ class Floor:
 
     def __init__(self, scene: Scene, near_m: Vector | None = None) -> None:
         low, high = scene.bounds_m
-        self.height_m, ground = _ground(scene.triangles_m, near_m)
+        self.height_m, tiles = ground(scene.triangles_m, near_m)
         self.cell_m = max(FINEST_CELL_M, math.sqrt(np.prod((high - low)[:2]) / MOST_CELLS))
         self._origin_m = low[:2] - self.cell_m  # a border of blocked cells spares every bounds check
         self._shape = tuple(((high - low)[:2] / self.cell_m).astype(int) + 3)
 
         surfaces = np.concatenate([scene.triangles_m, *(part.placed(part.state) for part in scene.movables)])
         blocked = self._cover(surfaces, self.height_m + STEP_OVER_M, self.height_m + HEADROOM_M)
-        if len(ground):
-            blocked |= ~self._cover(ground, -math.inf, math.inf)
+        if len(tiles):
+            blocked |= ~self._cover(tiles, -math.inf, math.inf)
         blocked[[0, -1]] = blocked[:, [0, -1]] = True
         for _ in range(max(1, round(CLEARANCE_M / self.cell_m))):
             blocked = _grown(blocked)
@@ -121,7 +121,7 @@ class Floor:
         return cells
 
 
-def _ground(triangles: Floats, near_m: Vector | None) -> tuple[float, Floats]:
+def ground(triangles: Floats, near_m: Vector | None) -> tuple[float, Floats]:
     """The floor's height and triangles: the highest wide level below `near_m`, or else the lowest."""
     heights = triangles[..., 2]
     flat = triangles[np.ptp(heights, axis=1) < 0.05]
@@ -132,8 +132,8 @@ def _ground(triangles: Floats, near_m: Vector | None) -> tuple[float, Floats]:
     areas = np.bincount(level_of, np.abs(np.cross(flat[:, 1] - flat[:, 0], flat[:, 2] - flat[:, 0])[:, 2]))
     wide = levels[areas >= 0.45 * areas.max()]
     reach_m = wide[0] + 0.5 if near_m is None else max(wide[0] + 0.5, near_m[2] - HEADROOM_M)
-    ground = flat[np.abs(levels[level_of] - wide[wide <= reach_m][-1]) < STEP_OVER_M]
-    return float(np.median(ground[..., 2])), ground
+    tiles = flat[np.abs(levels[level_of] - wide[wide <= reach_m][-1]) < STEP_OVER_M]
+    return float(np.median(tiles[..., 2])), tiles
 
 
 def _grown(mask: Mask) -> Mask:
