@@ -150,15 +150,18 @@ def realise(weights: Split, phase_bits: int, amplitude_bits: int) -> None:
     for n in range(count):
         largest = max(largest, weights[0, n] * weights[0, n] + weights[1, n] * weights[1, n])
     phases, levels = f4(1 << max(phase_bits, 0)), f4((1 << max(amplitude_bits, 0)) - 1)
-    for n in range(count):
+    for n in range(count):  # each weight becomes a size, and a phase in steps
         real, imaginary = weights[0, n], weights[1, n]
-        size, turns = (
-            math.sqrt((real * real + imaginary * imaginary) / largest),
-            math.atan2(imaginary, real) / _TWO_PI,
-        )
-        weights[0, n] = np.rint(size * levels) if amplitude_bits > 0 else size
-        weights[1, n] = np.rint(turns * phases) / phases if phase_bits != CONTINUOUS else turns
+        weights[0, n] = math.sqrt((real * real + imaginary * imaginary) / largest)
+        weights[1, n] = math.atan2(imaginary, real) * phases / _TWO_PI
+    real, imaginary = f4(0), f4(0)
     for n in range(count):
-        size, (cos, sin) = weights[0, n], _phasor(weights[1, n])
+        cos, sin = _phasor(weights[1, n])
+        real, imaginary = real + weights[0, n] * cos, imaginary + weights[0, n] * sin
+    shared = math.atan2(imaginary, real) / _TWO_PI
+    for n in range(count):
+        size = np.rint(weights[0, n] * levels) if amplitude_bits > 0 else weights[0, n]
+        steps = np.rint(weights[1, n] - shared) if phase_bits != CONTINUOUS else weights[1, n]
+        cos, sin = _phasor(steps / phases)
         weights[0, n], weights[1, n] = size * cos, size * sin
-    normalise(weights, np.bool_(False))
+    normalise(weights, False)

@@ -14,7 +14,7 @@ FADE, FAILED, CLEARED, RETRY = "fade", "fallback faded", "path cleared", "trying
 _FIRST_HOLD_S, _LONGEST_HOLD_S = 0.8, 3.2  # on a fallback, before the serving beam is tried again
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.03, 1.0  # of reports
 _SHADOW_S = 0.25  # after leaving a path for a person, whose shadow late reports will show
-_TRUST_S = 0.5  # in a report on a beam that has been left
+_TRUST_S, _LONGEST_TRUST_S = 0.5, 8.0  # in a report on a beam that has been left
 _MARGIN_DB = 2.0
 _DEEPENING_DB = 4.0  # a fade that has just begun is expected to go this much deeper
 _DEEP_DB = 15.0  # in a fade this deep a fallback is tried, whatever the model says of it
@@ -36,7 +36,7 @@ class Link:
         self.retry_s = math.inf  # when to leave a fallback, if no report gives cause before
         self.wary_s = -math.inf  # until when somebody without a tag is thought to be near
         self._detector = FadeDetector(fade_db)
-        self._hold_s, self._delay_s = _FIRST_HOLD_S, _FIRST_DELAY_S
+        self._hold_s, self._delay_s, self._trust_s = _FIRST_HOLD_S, _FIRST_DELAY_S, _TRUST_S
         self._lowest_db = self._selected_s = math.inf
         self._switched_s = self._heard_s = -math.inf
         self._seen: dict[int, tuple[float, float]] = {}  # index: its last report, and when
@@ -88,10 +88,10 @@ class Link:
         calm = now_s - self._switched_s > _TRUST_S + self._delay_s
         if not faded:
             if calm:
-                self._hold_s = _FIRST_HOLD_S
+                self._hold_s, self._trust_s = _FIRST_HOLD_S, _TRUST_S
             return None
         feared_db = snr_db - _DEEPENING_DB if calm else snr_db
-        deep = calm and detector.normal_db - level_db >= _DEEP_DB
+        deep = calm and self._trust_s == _TRUST_S and detector.normal_db - level_db >= _DEEP_DB
         return FADE if self._leave(-math.inf if deep else feared_db, prediction, now_s) else None
 
     def _judge_fallback(self, snr_db: float, prediction: Prediction, now_s: float) -> str | None:
@@ -103,6 +103,8 @@ class Link:
             self._select(0, now_s)
             return CLEARED
         if normal_db - level_db >= self._detector.threshold_db / 2 and self._leave(snr_db, prediction, now_s):
+            if not self.active:  # no fallback helped, so wait longer before trying them all again
+                self._trust_s = min(2 * self._trust_s, _LONGEST_TRUST_S)
             return FAILED
         return None
 
@@ -111,7 +113,7 @@ class Link:
         tried = {
             beam: seen_db
             for beam, (seen_db, seen_s) in self._seen.items()
-            if now_s - seen_s < _TRUST_S + 2 * self._delay_s and beam < len(prediction.apart_db)
+            if now_s - seen_s < self._trust_s + 2 * self._delay_s and beam < len(prediction.apart_db)
         }
         for beam, apart_db in enumerate(prediction.apart_db):
             if beam and beam not in tried and apart_db + self._detector.normal_db > snr_db + _MARGIN_DB:

@@ -4,7 +4,7 @@ import math
 
 from beamd.antenna.steering import Manifold, Split, add, assign, field, power, steer
 from beamd.jit import inner_kernel
-from beamd.tracking.workspace import PROPORTIONAL, SERVING, SINGLE, Policy
+from beamd.tracking.workspace import PROPORTIONAL, SINGLE, Policy
 from beamd.units import Record, Records
 from beamd.vector import load, load_row, norm, subtract
 
@@ -57,7 +57,7 @@ def strongest_lobes(terminal: Record, routes: Records, aims: Split, policy: Poli
     for lobe in range(1 if policy.strategy == SINGLE else policy.lobes):
         choice, best = -1, 0.0
         for k in range(len(routes)):
-            gain = routes[k].level * routes[k].array_gain * loyalty(terminal, SERVING, routes[k], policy)
+            gain = routes[k].level * routes[k].array_gain * loyalty(terminal, 0, routes[k], policy)
             if gain > best and not routes[k].taken:
                 choice, best = k, gain
         if choice < 0:
@@ -74,9 +74,7 @@ def main_route(terminal: Record, routes: Records, aims: Split, weights: Split, p
     """The route that carries most of a beam's power."""
     choice, best = 0, 0.0
     for k in range(len(routes)):
-        gain = (
-            routes[k].level * power(field(aims[k], weights)) * loyalty(terminal, SERVING, routes[k], policy)
-        )
+        gain = routes[k].level * power(field(aims[k], weights)) * loyalty(terminal, 0, routes[k], policy)
         if gain > best:
             choice, best = k, gain
     return choice

@@ -19,22 +19,27 @@ ACCEPTED, DOUBTED, RESTARTED = range(3)
 
 # By [PLAN or HEIGHT][model]. The agility is the density of white acceleration, in m²/s³.
 _AGILITY = np.array([[0.0, 0.05, 1.5], [0.0, 0.003, 1.0]])
-_PRIOR = np.array([[0.4, 0.4, 0.2], [0.9, 0.07, 0.03]])
+_PRIOR = np.array([[0.4, 0.4, 0.2], [0.98, 0.01, 0.01]])
 _SWITCHES_PER_S = np.array(  # [group][from][to]
     [
         [[0.0, 0.02, 0.8], [0.05, 0.0, 0.4], [0.2, 1.0, 0.0]],
-        [[0.0, 0.001, 0.002], [0.2, 0.0, 0.1], [0.2, 0.5, 0.0]],
+        [[0.0, 1e-5, 2e-5], [0.2, 0.0, 0.1], [0.2, 0.5, 0.0]],
     ]
 )
 _FIRST_SPEED_M_S = (1.0, 0.3)
-_CREEP_M2_S = 2e-5  # even a still thing may shift
+_CREEP_M2_S = 1e-5  # even a still thing may shift
 
 FIRST_SIGMA_M, MIN_SIGMA_M, MAX_SIGMA_M = 0.1, 0.01, 1.5
-_SLOW_ERROR = 0.7  # of a fix's variance again: multipath bias, which no filter averages out
+FIRST_INTERVAL_S = 0.1
+_SLOW_ERROR = 0.7  # the variance of the bias from multipath, over that of the scatter between fixes
+# By [PLAN or HEIGHT]: how many times its noise a fix may be off before it speaks for another model.
+# Heights seldom change, and their errors are the most persistent.
 _CAUTION = (1.4, 8.0)
-_LARGEST_BIAS_M = 0.07
+_BIAS_M = (0.04, 0.06)  # at least, and at most
+_DELAY_ERROR_S, _LAG_ERROR = 0.02, 0.25
 _TAILS = 6.0  # degrees of freedom of a fix's error
-_GATE = 14.0  # χ² with three degrees of freedom that one good fix in 15,000 exceeds
+_NOISE_MEMORY, _NOISIEST_M2 = 60, 100.0  # in fixes; a variance
+_GATE = 14.0  # χ² with three degrees of freedom that about one good fix in 1,000 exceeds
 _COAST_S = 0.6  # past the next fix, the time constant with which an assumed velocity dies away
 _STRAY_M_S = 0.15  # how fast doubt grows once fixes stop
 
@@ -51,7 +56,8 @@ TRACK = np.dtype(
         ("fixes", "i8"),  # accepted since the last restart
         ("doubted", "i8"),  # in a row
         ("noise", "f8", 2),  # variance of a fix, for the plan and the height
-        ("noise_samples", "i8"),
+        ("stated", "f8"),  # variance that the last fix came with
+        ("gaps", "i8"),  # between fixes, seen so far
         ("recent", "c16", (2, 2)),  # the last two fixes, newest first, as plan and height
         ("recent_s", "f8", 2),
         ("phase", "i8"),  # where a person starts in the table of samples
@@ -70,12 +76,15 @@ class Estimate(NamedTuple):
 
 @inner_kernel
 def _restart(track: Record) -> None:
-    """Forget all but the latest fix and the noise."""
-    for group in range(2):
+    """Forget all but the latest fix and the noise, and the height if the fix agrees with it."""
+    still = track.models[HEIGHT, STILL]
+    level = track.fixes >= 3 and power(track.recent[0, HEIGHT] - still.position) < 9 * track.noise[HEIGHT]
+    for group in range(1 if level else 2):
         for index in range(3):
             model = track.models[group, index]
             model.position, model.velocity, model.weight = track.recent[0, group], 0j, _PRIOR[group, index]
-            model.pp, model.pv, model.vv = track.noise[group], 0.0, _FIRST_SPEED_M_S[group] ** 2
+            model.pp, model.pv = max(track.noise[group], track.stated), 0.0
+            model.vv = _FIRST_SPEED_M_S[group] ** 2
     track.time_s, track.fixes, track.doubted = track.recent_s[0], 1, 0
 
 
@@ -142,70 +151,71 @@ def _learn_noise(track: Record, group: int, fix: complex, step_s: float) -> None
         track.noise[group] * (1 + (1 + ratio) ** 2 + ratio**2) + 0.1 * _AGILITY[group, TURNING] * step_s**3
     )
     surprise = min(power(innovation) / (2 - group) / expected - 1, 4.0)  # an outlier counts for little
-    gain = max(2 / (track.noise_samples + 4), 0.03)
-    track.noise[group] = min(max(track.noise[group] * math.exp(gain * surprise), MIN_SIGMA_M**2), 100.0)
+    gain = 2 / (min(track.gaps, _NOISE_MEMORY) + 4)
+    noise = min(max(track.noise[group] * math.exp(gain * surprise), MIN_SIGMA_M**2), _NOISIEST_M2)
+    for model in track.models[group]:  # fixes that prove worse than was thought have told us less
+        model.pp *= max(noise / track.noise[group], 1.0) if track.gaps < _NOISE_MEMORY else 1.0
+    track.noise[group] = noise
+
+
+@inner_kernel
+def _remember(track: Record, fix: tuple[complex, complex], time_s: float) -> None:
+    """Learn the feed's rate and noise from a fix, whether or not the filter will believe it."""
+    if track.fixes:
+        gap_s = time_s - track.recent_s[0]
+        if gap_s < 0.05 * track.interval_s:  # a clump: these were measured apart, and held up together
+            gap_s = 0.5 * track.interval_s
+            earlier_s = track.recent_s[0] - (time_s - gap_s)
+            track.time_s -= earlier_s
+            track.recent_s[0], track.recent_s[1] = (
+                track.recent_s[0] - earlier_s,
+                track.recent_s[1] - earlier_s,
+            )
+        if track.gaps and 0.2 < gap_s / (track.recent_s[0] - track.recent_s[1]) < 5:
+            for group in range(2):
+                _learn_noise(track, group, fix[group], gap_s)
+        track.gaps += 1
+        usual_s = min(gap_s, 3 * track.interval_s) if track.gaps > 3 else gap_s
+        track.interval_s += (max(usual_s, 1e-3) - track.interval_s) / min(track.gaps, 10)
+    for group in range(2):
+        track.recent[1, group], track.recent[0, group] = track.recent[0, group], fix[group]
+    track.recent_s[1], track.recent_s[0] = track.recent_s[0], time_s
 
 
 @kernel
 def observe(
-    tracks: Records,
-    index: int,
-    position_m: Vector,
-    measured_s: float,
-    lag_s: float,
-    now_s: float,
-    sigma_m: float,
-) -> int:
+    tracks: Records, index: int, position_m: Vector, measured_s: float, lag_s: float, now_s: float, sigma_m: float
+) -> int:  # fmt: skip
     """Take in a fix. A sigma of zero means that the feed gives none."""
     track, time_s = tracks[index], measured_s - lag_s
-    track.heard_s, track.lag_s = now_s, lag_s
-    plan, height = complex(position_m[0], position_m[1]), complex(position_m[2])
-    known, gap_s = track.fixes > 0, time_s - track.recent_s[0]
-    if not known:
-        track.noise[PLAN] = track.noise[HEIGHT] = (sigma_m if sigma_m > 0 else FIRST_SIGMA_M) ** 2
-        track.interval_s = 0.1
-    else:
-        if gap_s < 0.05 * track.interval_s:  # a clump: these were measured apart, and held up together
-            gap_s = 0.5 * track.interval_s
-            track.time_s += time_s - gap_s - track.recent_s[0]
-            track.recent_s[1] += time_s - gap_s - track.recent_s[0]
-            track.recent_s[0] = time_s - gap_s
-        if track.noise_samples and 0.2 < gap_s / (track.recent_s[0] - track.recent_s[1]) < 5:
-            for group in range(2):
-                _learn_noise(track, group, height if group == HEIGHT else plan, gap_s)
-        track.noise_samples += 1
-        usual_s = min(gap_s, 3 * track.interval_s) if track.noise_samples > 3 else gap_s
-        track.interval_s += (max(usual_s, 1e-3) - track.interval_s) / min(track.noise_samples, 10)
-    moved = power(plan - track.recent[0, PLAN]) + power(height - track.recent[0, HEIGHT])
-    for group in range(2):
-        track.recent[1, group] = track.recent[0, group]
-    track.recent_s[1], track.recent_s[0] = track.recent_s[0], time_s
-    track.recent[0, PLAN], track.recent[0, HEIGHT] = plan, height
+    track.heard_s, track.lag_s, track.stated = now_s, lag_s, sigma_m**2
+    if not track.fixes:
+        first_m = min(max(sigma_m, MIN_SIGMA_M), MAX_SIGMA_M) if sigma_m > 0 else FIRST_SIGMA_M
+        track.noise[PLAN], track.noise[HEIGHT], track.interval_s = first_m**2, first_m**2, FIRST_INTERVAL_S
+    _remember(track, (complex(position_m[0], position_m[1]), complex(position_m[2])), time_s)
 
     # Feeds often claim more than they deliver, so a stated accuracy only ever adds doubt.
-    noises = (max(track.noise[PLAN], sigma_m**2), max(track.noise[HEIGHT], sigma_m**2))
-    step_s, misfit = time_s - track.time_s, 0.0
+    noises = (max(track.noise[PLAN], track.stated), max(track.noise[HEIGHT], track.stated))
+    step_s, gap_s, misfit, moved = time_s - track.time_s, time_s - track.recent_s[1], 0.0, 0.0
     for group in range(2):
-        model = track.models[group, TURNING]
-        innovation = track.recent[0, group] - model.position - model.velocity * step_s
-        misfit += power(innovation) / (_spread(model, _AGILITY[group, TURNING], step_s) + 1.2 * noises[group])
-    if known and misfit < _GATE and gap_s < 2 + 3 * track.interval_s:
+        model, fix = track.models[group, TURNING], track.recent[0, group]
+        variance = _spread(model, _AGILITY[group, TURNING], step_s) + 1.2 * noises[group]
+        misfit += power(fix - model.position - model.velocity * step_s) / variance
+        moved += power(fix - track.recent[1, group]) / (noises[group] + gap_s**2)
+    if track.fixes and misfit < _GATE and gap_s < 2 + 3 * track.interval_s:
         for group in range(2):
             _correct(track, group, step_s, noises[group])
         track.time_s, track.fixes, track.doubted = time_s, track.fixes + 1, 0
         return ACCEPTED
     # One stray fix is an outlier. Two that agree, or three of any kind, are a jump.
-    confirmed = track.doubted == 1 and moved < _GATE * noises[PLAN] + (3 * gap_s) ** 2
-    if track.fixes < 3 or confirmed or track.doubted >= 2 or gap_s > max(0.5, 3 * track.interval_s):
-        if track.doubted >= 2:  # or else the feed has become noisier
-            track.noise[PLAN], track.noise[HEIGHT] = (
-                min(3 * noises[PLAN], 100.0),
-                min(3 * noises[HEIGHT], 100.0),
-            )
-        _restart(track)
-        return RESTARTED
-    track.doubted += 1
-    return DOUBTED
+    established = track.fixes >= 3 and gap_s <= max(0.5, 3 * track.interval_s)
+    if established and (track.doubted == 0 or (track.doubted == 1 and moved > _GATE)):
+        track.doubted += 1
+        return DOUBTED
+    for group in range(2 if track.doubted == 2 else 0):  # or else the feed has become noisier
+        track.noise[group] = min(3 * track.noise[group], _NOISIEST_M2)
+    _restart(track)
+    return RESTARTED
 
 
 @inner_kernel
@@ -217,13 +227,15 @@ def _predict(track: Record, group: int, step_s: float, stray_m: float) -> tuple[
         offset = model.position - origin + model.velocity * step_s
         position += model.weight * offset
         velocity += model.weight * model.velocity
-        variance += model.weight * (
-            _spread(model, _AGILITY[group, index], step_s) + power(offset) / (2 - group)
-        )
-    variance += (
-        min(_SLOW_ERROR * track.noise[group], _LARGEST_BIAS_M**2) + stray_m**2 - power(position) / (2 - group)
-    )
-    return origin + position, velocity, min(math.sqrt(max(variance, 0.0)), MAX_SIGMA_M)
+        spread = _spread(model, _AGILITY[group, index], step_s)
+        variance += model.weight * (spread + power(offset) / (2 - group))
+    variance -= power(position) / (2 - group)
+    # No filter averages out a bias, or a delay other than the one that it was told of. Whatever a feed
+    # states beyond the scatter of its fixes is bias too.
+    bias = min(max(_SLOW_ERROR * track.noise[group], _BIAS_M[0] ** 2), _BIAS_M[1] ** 2)
+    variance += max(bias, track.stated - track.noise[group]) + stray_m**2
+    variance += power(velocity) * (_DELAY_ERROR_S + _LAG_ERROR * abs(track.lag_s)) ** 2
+    return origin + position, velocity, min(math.sqrt(max(variance, MIN_SIGMA_M**2)), MAX_SIGMA_M)
 
 
 @kernel
@@ -247,6 +259,6 @@ def estimate(track: Record, now_s: float, ahead_s: float) -> Estimate:
         step_s += _COAST_S * (1 - pace) - overdue_s
     if track.fixes < 2:  # one fix says nothing of motion
         step_s = 0.0
-    plan, velocity, sigma_m = _predict(track, np.int64(PLAN), step_s, _STRAY_M_S * overdue_s)
-    height, climb, height_sigma_m = _predict(track, np.int64(HEIGHT), step_s, 0.0)
+    plan, velocity, sigma_m = _predict(track, PLAN, step_s, _STRAY_M_S * overdue_s)
+    height, climb, height_sigma_m = _predict(track, HEIGHT, step_s, 0.0)
     return Estimate(plan, height.real, velocity * pace, climb.real * pace, sigma_m, height_sigma_m)

@@ -2,19 +2,18 @@
 
 from typing import Any
 
-import numpy as np
-
 from beamd.antenna.steering import Manifold, Split, assign, field, power, realise, steer
 from beamd.jit import inner_kernel, kernel
 from beamd.tracing.solve import find_paths
 from beamd.tracking.crowd import NOT_CARRIED, follow_carrier, gather, place_carrier, shade
+from beamd.tracking.edges import borrow_place, narrow, next_place
 from beamd.tracking.fallbacks import fallback_beam, rank_fallbacks
 from beamd.tracking.lobes import SAME_DIRECTION, aim_routes, drift, main_route, strongest_lobes
 from beamd.tracking.motion import estimate
-from beamd.tracking.robust import draw_rows, expected_db, scatter, shape, suspect
-from beamd.tracking.routes import merge_paths
+from beamd.tracking.robust import best_route, draw_rows, expected_db, scatter, shape, suspect
+from beamd.tracking.routes import fill_unseen, merge_paths
 from beamd.tracking.schedule import REVIEW_S, schedule, watch_people
-from beamd.tracking.workspace import PROBES, RADIAL, ROBUST, Policy, Workspace
+from beamd.tracking.workspace import PLACES, RADIAL, ROBUST, Policy, Workspace
 from beamd.units import Record, Records, Weights
 from beamd.vector import load, store_row, subtract, unit
 
@@ -25,7 +24,7 @@ KEPT, STEERED, REFRESHED, AVOIDED, REROUTED, LOST = range(6)
 NO_CHAIN = -(2**63)
 
 _RANGE = 10 ** (-35 / 10)
-_PROBE_RANGE, _PROBE_PATHS = 10 ** (-20 / 10), 4
+_PROBE_RANGE, _PROBE_PATHS = 10 ** (-18 / 10), 4
 _WORTH_SENDING_DB, _ROBUST_WORTH_SENDING_DB = 0.15, 0.06
 _FALLBACK_REFRESH_S = 0.25
 
@@ -46,34 +45,40 @@ def decide(
     position_m = (where.plan_m.real, where.plan_m.imag, where.height_m)
     spread_m = scatter(where, hold_s, policy, work.samples) if robust else 0j
 
-    found = np.int64(0)
-    for probe in range(len(PROBES) if robust else 1):
-        origin_m = PROBES[probe] * spread_m
-        place_m = (position_m[0] + origin_m.real, position_m[1] + origin_m.imag, position_m[2])
-        room = work.found[: _PROBE_PATHS if probe else len(work.found)]
-        paths = find_paths(model, place_m, _PROBE_RANGE if probe else _RANGE, room)
-        found = merge_paths(room[:paths], place_m, origin_m, probe, policy, work.routes, found)
-    routes = work.routes[:found]
-    aim_routes(array, routes, work.aims)
-
     bodies = gather(people, carrier, now_s, ahead_s + min(hold_s, REVIEW_S) / 2, policy, work.bodies)
     if carrier != NOT_CARRIED:
         if task:
             follow_carrier(terminal, people, carrier, now_s)
         bodies += place_carrier(terminal, where, work.bodies[bodies])
-    for route in routes:
-        shade(route, work.bodies[:bodies], where, work.samples, policy)
+
+    found = 0
+    for place in range(PLACES if robust else 1):
+        wanted_here, shift_m, lift_m = next_place(place, spread_m, where, work.probes)
+        if wanted_here:
+            place_m = (position_m[0] + shift_m.real, position_m[1] + shift_m.imag, position_m[2] + lift_m)
+            room, ratio = (work.found[:_PROBE_PATHS], _PROBE_RANGE) if place else (work.found[:], _RANGE)
+            paths, known = room[: find_paths(model, place_m, ratio, room)], found
+            found = merge_paths(paths, place_m, shift_m, lift_m, place, policy, work.routes, found)
+            fill_unseen(paths, len(paths) == len(room), ratio, place, work.routes[:found])
+            for route in work.routes[known:found]:
+                shade(route, work.bodies[:bodies], where, work.samples, policy)
+            if place:
+                narrow(place, work.routes[:found], work.probes)
+    routes = work.routes[:found]
+    aim_routes(array, routes, work.aims)
     if task == LOOK:
         return KEPT, found, 0, now_s
 
     fresh, spare = work.fresh[0], work.fresh[1]
-    if robust and task & WARY:
-        suspect(routes)
+    if robust:
+        for sample in work.samples:
+            sample.place = borrow_place(sample, spread_m, where, work.probes)
+        if task & WARY:
+            suspect(routes)
     rows = work.rows[: draw_rows(array, routes, work.samples, work.rows, work.matched) if robust else 0]
     if len(rows):
-        shape(work.samples, rows, work.matched, policy.amplitude_bits == 0, fresh, spare)
-        realise(fresh, policy.phase_bits, policy.amplitude_bits)
-        gain_db = expected_db(fresh, work.samples, rows, work.matched)
+        plain = work.aims[best_route(routes)]
+        gain_db = shape(work.samples, rows, work.matched, plain, policy, fresh, spare)
         improved = gain_db - expected_db(held[0], work.samples, rows, work.matched) > _ROBUST_WORTH_SENDING_DB
     else:
         if found and policy.strategy != RADIAL:

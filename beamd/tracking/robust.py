@@ -8,9 +8,18 @@ first may be cut.
 
 import math
 
-import numpy as np
-
-from beamd.antenna.steering import Manifold, Split, add, assign, field, normalise, power, steer
+from beamd.antenna.steering import (
+    False,
+    Manifold,
+    Split,
+    add,
+    assign,
+    field,
+    normalise,
+    power,
+    realise,
+    steer,
+)
 from beamd.jit import inner_kernel
 from beamd.tracking.blockage import BODY_LOSS
 from beamd.tracking.motion import Estimate
@@ -18,8 +27,9 @@ from beamd.tracking.routes import departure
 from beamd.tracking.workspace import ROWS_PER_SAMPLE, SAMPLES, Policy
 from beamd.units import Records
 
-_STEPS, _STRIDE = 6, 3.0
-_SUSPECT_EVERY = 3
+_STEPS, _STRIDE = 8, 3.0
+_WORTH_SHAPING_DB = 0.07
+_SUSPECT_EVERY = 3  # samples
 _WEAKEST_ROW = 0.05  # of a sample's strongest
 _HOPELESS = 0.003  # of a sample's best gain: below this it is an outage, however deep
 _UNLIKELY = 1e-4  # of the mean best gain: a sample this weak probably lies inside a wall
@@ -37,12 +47,18 @@ def scatter(where: Estimate, hold_s: float, policy: Policy, samples: Records) ->
 
 
 @inner_kernel
-def suspect(routes: Records) -> None:
-    """After a fade, someone without a tag is about: let them cut the best route in some samples."""
+def best_route(routes: Records) -> int:
     best = 0
     for k in range(len(routes)):
         if routes[k].level * routes[k].array_gain > routes[best].level * routes[best].array_gain:
             best = k
+    return best
+
+
+@inner_kernel
+def suspect(routes: Records) -> None:
+    """After a fade, someone without a tag is about: let them cut the best route in some samples."""
+    best = best_route(routes)
     for index in range(1, SAMPLES if len(routes) else 0, _SUSPECT_EVERY):
         routes[best].passed[index] *= BODY_LOSS
 
@@ -56,7 +72,7 @@ def draw_rows(array: Manifold, routes: Records, samples: Records, rows: Records,
         for _ in range(ROWS_PER_SAMPLE):
             choice, strongest = -1, _WEAKEST_ROW * best
             for k in range(len(routes)):
-                gain = routes[k].power[sample.probe] * routes[k].passed[index] * routes[k].array_gain
+                gain = routes[k].power[sample.place] * routes[k].passed[index] * routes[k].array_gain
                 if gain > strongest and not used >> k & 1:
                     choice, strongest = k, gain
             if choice < 0:
@@ -94,21 +110,48 @@ def expected_db(weights: Split, samples: Records, rows: Records, matched: Split)
 
 
 @inner_kernel
-def shape(
+def _climb(
     samples: Records, rows: Records, matched: Split, phase_only: bool, weights: Split, step: Split
 ) -> None:
-    """Climb from the sum of the beams that each sample would choose."""
-    assign(weights, 0.0, matched[0])
-    for index in range(len(rows)):
-        if index == 0 or rows[index].sample != rows[index - 1].sample:
-            add(weights, 1 + 0j, matched[index])
-    normalise(weights, np.bool_(False))
     for _ in range(_STEPS):
         _radiate(weights, samples, rows, matched)
         assign(step, 0.0, weights)
         for index in range(len(rows)):
             row = rows[index]
             add(step, row.field * (row.power / samples[row.sample].gain), matched[index])
-        normalise(step, np.bool_(False))
+        normalise(step, False)
         add(weights, _STRIDE + 0j, step)
         normalise(weights, phase_only)
+
+
+@inner_kernel
+def shape(
+    samples: Records,
+    rows: Records,
+    matched: Split,
+    plain: Split,
+    policy: Policy,
+    weights: Split,
+    spare: Split,
+) -> float:
+    """Find the weights, within the driver's bits, and return their `expected_db`.
+
+    `plain` is matched to the best route, and wins unless shaping gains something.
+    """
+    assign(weights, 0.0, plain)
+    for index in range(len(rows)):  # start from the sum of the beams that each sample would choose
+        if index == 0 or rows[index].sample != rows[index - 1].sample:
+            add(weights, 1 + 0j, matched[index])
+    normalise(weights, False)
+    _climb(samples, rows, matched, policy.amplitude_bits == 0, weights, spare)
+    realise(weights, policy.phase_bits, policy.amplitude_bits)
+    assign(spare, 1.0, plain)
+    realise(spare, policy.phase_bits, policy.amplitude_bits)
+    shaped_db, plain_db = (
+        expected_db(weights, samples, rows, matched),
+        expected_db(spare, samples, rows, matched),
+    )
+    if shaped_db > plain_db + _WORTH_SHAPING_DB:
+        return shaped_db
+    assign(weights, 1.0, spare)
+    return plain_db

@@ -5,9 +5,11 @@ import math
 from beamd.jit import inner_kernel
 from beamd.tracing.paths import REFLECTION, TRANSMISSION
 from beamd.tracking.blockage import split_legs
-from beamd.tracking.workspace import PROBES, ROUTES, Policy
+from beamd.tracking.workspace import PLACES, ROUTES, Policy
 from beamd.units import Record, Records, Vector
 from beamd.vector import advance, bounce, load, load_row, scale, store, store_row, subtract, unit
+
+_SLACK = 1.5  # paths of nearly equal power change places
 
 
 @inner_kernel
@@ -37,15 +39,17 @@ def _image(route: Record, shift_m: complex, lift_m: float) -> Vector:
 
 
 @inner_kernel
-def _open_route(path: Record, terminal_m: Vector, origin_m: complex, policy: Policy, route: Record) -> None:
+def _open_route(
+    path: Record, terminal_m: Vector, origin_m: complex, lift_m: float, policy: Policy, route: Record
+) -> None:
     route.chain, route.origin_m = path.chain, origin_m
     route.leg_count = split_legs(path, policy.ap_m, terminal_m, policy.floor_m, route.legs)
     _unfold(path, route)
     store(route.image_m, scale(load(path.departure), path.length_m))
-    store(route.image_m, _image(route, -origin_m, 0.0))
+    store(route.image_m, _image(route, -origin_m, -lift_m))
     store(route.departure, unit(load(route.image_m)))
-    for probe in range(len(PROBES)):
-        route.power[probe] = 0.0
+    for place in range(PLACES):
+        route.power[place] = 0.0
 
 
 @inner_kernel
@@ -59,7 +63,8 @@ def merge_paths(
     found: Records,
     terminal_m: Vector,
     origin_m: complex,
-    probe: int,
+    lift_m: float,
+    place: int,
     policy: Policy,
     routes: Records,
     count: int,
@@ -67,11 +72,21 @@ def merge_paths(
     """Note the power of each path under its route, opening new routes while there is room."""
     for path in found:
         index = 0
-        while index < count and (routes[index].chain != path.chain or routes[index].power[probe] > 0):
+        while index < count and (routes[index].chain != path.chain or routes[index].power[place] > 0):
             index += 1
         if index < ROUTES and 1e-30 < path.power < math.inf:
             if index == count:
-                _open_route(path, terminal_m, origin_m, policy, routes[index])
+                _open_route(path, terminal_m, origin_m, lift_m, policy, routes[index])
                 count += 1
-            routes[index].power[probe] = path.power
+            routes[index].power[place] = path.power
     return count
+
+
+@inner_kernel
+def fill_unseen(found: Records, full: bool, range_ratio: float, place: int, routes: Records) -> None:
+    """A route too weak to have been among these paths is taken to be as it is at the estimated position."""
+    if len(found):
+        weakest = found[len(found) - 1].power if full else range_ratio * found[0].power
+        for route in routes:
+            if route.power[place] == 0 and route.power[0] < _SLACK * weakest:
+                route.power[place] = route.power[0]

@@ -9,6 +9,7 @@ from beamd.units import Vector, Weights
 class PathView:
     points_m: tuple[Vector, ...]  # the access point, each interaction, the terminal
     interactions: str  # a letter each: R, T, D or S
+    objects: tuple[int, ...]  # what each touches, into Tracer.object_names
     gain_db: float  # with both antennas, without the array and without people
     blockage_db: float  # what people take from that; zero or more
 

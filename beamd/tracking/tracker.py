@@ -18,9 +18,9 @@ from beamd.tracking.nulls import Nulls
 from beamd.tracking.people import People
 from beamd.tracking.planner import Planner
 from beamd.tracking.schedule import REVIEW_S
-from beamd.tracking.snapshot import Snapshot
+from beamd.tracking.snapshot import PersonView, Snapshot
 from beamd.tracking.terminal import Terminal
-from beamd.tracking.views import people_views, terminal_view
+from beamd.tracking.views import people_views, place_view, terminal_view
 from beamd.units import Records
 
 FURTHEST_M, VAGUEST_M, LONGEST_LAG_S = 1e7, 100.0, 10.0
@@ -105,6 +105,11 @@ class Tracker:
                 cinr_db = self._nulls.cinr_db(terminal) if self._nulls else None
                 views.append(terminal_view(self._site, self._planner, terminal, cinr_db, now_s))
         return Snapshot(now_s, tuple(views), people_views(self._people, now_s) if terminals is None else ())
+
+    def places(self, now_s: float) -> tuple[tuple[PersonView, ...], tuple[PersonView, ...]]:
+        """Where the terminals are, then the people. It traces nothing, so it is far quicker than a snapshot."""
+        terminals = tuple(place_view(name, each.track[0], now_s) for name, each in self._terminals.items())
+        return terminals, people_views(self._people, now_s)
 
     def _drop(self, reason: str) -> list[Command]:
         self.counts[reason] += 1

@@ -10,7 +10,7 @@ from beamd.tracking.people import People
 from beamd.tracking.planner import Planner
 from beamd.tracking.snapshot import BeamView, PathView, PersonView, TerminalView
 from beamd.tracking.terminal import Terminal
-from beamd.units import Records, Vector
+from beamd.units import Record, Records, Vector
 
 _FORECAST_S, _FORECAST_SPAN_S = 0.25, 0.25
 
@@ -19,11 +19,14 @@ def people_views(people: People, now_s: float) -> tuple[PersonView, ...]:
     views = []
     for name, (index, _) in people.known.items():
         track = people.tracks[index]
-        age_s = now_s - float(track["heard_s"])
-        if age_s < people.forget_after_s:
-            where = estimate(track, now_s, 0.0)
-            views.append(PersonView(name, *_motion(where), where.sigma_m, age_s))
+        if now_s - float(track["heard_s"]) < people.forget_after_s:
+            views.append(place_view(name, track, now_s))
     return tuple(views)
+
+
+def place_view(name: str, track: Record, now_s: float) -> PersonView:
+    where = estimate(track, now_s, 0.0)
+    return PersonView(name, *_motion(where), where.sigma_m, now_s - float(track["heard_s"]))
 
 
 def terminal_view(
@@ -78,6 +81,7 @@ def _paths(found: Records, routes: Records, ap_m: Vector, terminal_m: Vector) ->
         PathView(
             (ap_m, *map(tuple, points_m[index, :count].tolist()), terminal_m),
             kinds[index, :count].tobytes().decode(),
+            tuple(found["objects"][index, :count].tolist()),
             gains_db[index],
             losses_db[index],
         )

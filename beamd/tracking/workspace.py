@@ -16,15 +16,14 @@ from beamd.units import Records, Vector, Weights
 ROBUST, RADIAL, SINGLE, UNIFORM, PROPORTIONAL = range(len(STRATEGIES))
 
 TRACED = 8  # paths at the estimated position
-ROUTES = 12  # those, and the ones that only a probe finds
+ROUTES = 16  # those, and the ones that are only seen nearby
 SAMPLES = 32
 ROWS_PER_SAMPLE = 3
 BLOCKERS = 5  # places where someone without a tag is imagined
 BEAMS = 1 + MAX_FALLBACKS
-SERVING = np.int64(0)  # numba would compile a callee again for a plain constant
 
-# Where else to trace, in standard errors along and across the line from the access point.
-PROBES = np.array([0, 1.8, 1.8j, -1.8, -1.8j])
+PROBES, TRACES_PER_PROBE = 6, 3
+PLACES = 1 + PROBES * TRACES_PER_PROBE  # that may be traced: the estimated position, then rounds of probes
 
 
 class Policy(NamedTuple):
@@ -47,12 +46,16 @@ SAMPLE = np.dtype(
         ("rise", "f8"),
         ("lead", "f8"),
         ("person_offset", "c16"),
-        ("probe", "i8"),  # the nearest
-        ("shift_m", "c16"),  # of the terminal, in this decision
+        ("place", "i8"),  # whose paths it uses, in this decision
+        ("shift_m", "c16"),  # of the terminal
         ("lift_m", "f8"),
         ("floor", "f8"),
         ("gain", "f8"),
     ]
+)
+# A direction to look in, and between which distances an edge lies that way, in standard errors.
+PROBE = np.dtype(
+    [("offset", "c16"), ("rise", "f8"), ("near", "f8"), ("far", "f8"), ("reach", "f8"), ("place", "i8")]
 )
 BODY = np.dtype(
     [("plan_m", "c16"), ("velocity_m_s", "c16"), ("sigma_m", "f8"), ("phase", "i8"), ("tied", "i8")]
@@ -65,8 +68,8 @@ ROUTE = np.dtype(
         ("departure", "f8", 3),
         ("image_m", "f8", 3),  # of the estimated position, from the access point
         ("mirror", "f8", (3, 3)),  # row i: how the image moves per metre along axis i
-        ("origin_m", "c16"),  # the probe that found it, from the estimated position
-        ("power", "f8", len(PROBES)),
+        ("origin_m", "c16"),  # where it was first seen, from the estimated position
+        ("power", "f8", PLACES),
         ("legs", LEG, MAX_DEPTH + 1),
         ("leg_count", "i8"),
         ("passed", "f8", SAMPLES),  # share of the power that people let through
@@ -105,6 +108,7 @@ class Workspace(NamedTuple):
     routes: Records
     bodies: Records
     samples: Records
+    probes: Records
     rows: Records
     aims: Split  # (ROUTES, 2, N) matched to each route
     matched: Split  # (rows, 2, N)
@@ -114,12 +118,14 @@ class Workspace(NamedTuple):
 
 
 def workspace(elements: int, max_people: int) -> Workspace:
-    rows = SAMPLES * ROWS_PER_SAMPLE
+    rows, probes = SAMPLES * ROWS_PER_SAMPLE, np.zeros(PROBES, PROBE)
+    probes["offset"], probes["rise"] = (1, -1, 1j, -1j, 0, 0), (0, 0, 0, 0, 1, -1)
     return Workspace(
         np.zeros(TRACED, PATH),
         np.zeros(ROUTES, ROUTE),
         np.zeros(max_people + 1, BODY),
         _samples(),
+        probes,
         np.zeros(rows, ROW),
         np.zeros((ROUTES, 2, elements), np.float32),
         np.zeros((rows, 2, elements), np.float32),
@@ -145,5 +151,4 @@ def _samples() -> Records:
     samples = np.zeros(SAMPLES, SAMPLE)
     for name, values in columns.items():
         samples[name] = np.concatenate([values, -values])
-    samples["probe"] = np.abs(samples["offset"][:, None] - PROBES).argmin(axis=1)
     return samples

@@ -84,7 +84,8 @@ def test_quantised_weights_lie_on_the_hardware_grid(phase_bits, amplitude_bits):
     if phase_bits:
         steps = np.angle(weights[lit]) * 2**phase_bits / (2 * np.pi)
         assert steps == pytest.approx(np.rint(steps), abs=1e-4)
-        assert np.abs(np.angle(weights[lit] / exact[lit])).max() <= np.pi / 2**phase_bits + 1e-6
+        assert np.ptp(np.angle(weights[lit] / exact[lit])) <= 2 * np.pi / 2**phase_bits + 1e-6
+        assert quantise(weights, phase_bits, amplitude_bits) == pytest.approx(weights, abs=1e-5)
     if amplitude_bits is not None:
         levels = np.abs(weights) / np.abs(weights).max() * max(2**amplitude_bits - 1, 1)
         assert levels == pytest.approx(np.rint(levels) if amplitude_bits else 1, abs=1e-4)
@@ -97,6 +98,12 @@ def test_quantised_weights_lie_on_the_hardware_grid(phase_bits, amplitude_bits):
 def test_phase_steps_cost_the_textbook_loss(bits):
     exact = np.exp(2j * np.pi * np.random.default_rng(3).random(4000)) / np.sqrt(4000)
     assert abs(np.vdot(exact, quantise(exact, bits, 0))) == pytest.approx(np.sinc(1 / 2**bits), abs=0.01)
+
+
+@pytest.mark.parametrize("azimuth_deg", [29.9, 30, 30.1])
+def test_phases_halfway_between_steps_do_not_make_the_beam_squint(azimuth_deg):
+    chosen, toward = settings(rows=4, columns=8), plain.unit(azimuth_deg, 0)
+    assert plain.array_factor(chosen, quantise(build_array(chosen).aim(toward), 2, 0), toward) > 31.9
 
 
 def test_the_default_budget_gives_an_indoor_snr():

@@ -1,0 +1,133 @@
+"""Fallbacks and link reports."""
+
+import numpy as np
+import pytest
+
+from beamd.events import Fix, LinkReport, Select
+from beamd.sim.world import World
+from beamd.tracking.fade import FadeDetector
+from tests.support import shared
+from tests.tracking.rig import IN_THE_WAY, SPOT, Rig
+
+
+def play(rig, snr_db, end_s, delay_steps=0, person=lambda time_s: None):
+    """A still terminal whose driver reports `snr_db(time, beam)` 50 times a second. Returns the active beams."""
+    pending, actives = [], []
+    for step in range(round(50 * end_s)):
+        time_s = step / 50
+        if step % 5 == 0:
+            rig.send(time_s, Fix("a", SPOT))
+            if place := person(time_s):
+                rig.send(time_s, Fix("p", place, "person"))
+        rig.until(time_s)
+        actives.append(rig.stored["a"][1])
+        pending.append(LinkReport("a", actives[-1], snr_db(time_s, actives[-1])))
+        if len(pending) > delay_steps:
+            rig.send(time_s, pending.pop(0))
+    return actives
+
+
+def selects(rig):
+    return [(round(time_s, 2), each.active) for time_s, each in rig.commands if isinstance(each, Select)]
+
+
+def crossing(time_s):
+    return (IN_THE_WAY[0], IN_THE_WAY[1] + 0.7 * (time_s - 2), 1.0)
+
+
+def test_the_first_fallback_survives_whoever_cuts_the_serving_path():
+    rig = Rig()
+    rig.stand(0, 1)
+    world, (weights, _) = World(rig.site), rig.stored["a"]
+    assert len(weights) == 4
+    for share in (0.4, 0.7, 1.0, 1.4):
+        channel = world.channel(SPOT, [SPOT + share * np.subtract(IN_THE_WAY, SPOT)])
+        assert channel.snr_db(weights[1]) > channel.snr_db(channel.best_weights) - 4.5
+        assert channel.snr_db(weights[1]) > channel.snr_db(weights[0])
+
+
+@pytest.mark.parametrize("offset_db", [0, -12, 20])
+@pytest.mark.parametrize("delay_steps", [0, 8])
+def test_an_untagged_person_causes_one_switch_and_one_return(offset_db, delay_steps):
+    rig = Rig()
+    world = World(rig.site)
+    play(
+        rig, lambda t, _: world.channel(SPOT, [crossing(t)]).snr_db(rig.beam()) + offset_db, 3.5, delay_steps
+    )
+    (left_s, fallback), (back_s, serving) = selects(rig)
+    assert (fallback, serving) == (1, 0) and rig.loss_db(SPOT) < 0.5
+    assert 1.7 < left_s - delay_steps / 50 < 1.95 and 2.1 < back_s - delay_steps / 50 < 2.4
+
+
+def test_late_reports_of_a_path_already_left_do_not_condemn_the_new_beam():
+    rig = Rig(strategy="single")
+    play(rig, lambda t, _: 29.0, 1)
+    rig.send(1.0, Fix("p", IN_THE_WAY, "person"))
+    rig.until(1.0)
+    assert rig.commands[-1][1].reason == "person"
+    for late_s in (1.05, 1.1, 1.2):
+        assert rig.send(late_s, LinkReport("a", 0, 3.0)) == []
+    assert rig.tracker.counts["report on an old beam"] == 3 and rig.loss_db(SPOT) > 10
+
+
+def test_a_failed_fallback_gives_way_to_the_next():
+    rig = Rig()
+    actives = play(rig, lambda t, beam: 29.0 if t < 1 else (0.0, -5.0, 17.0, 15.0)[beam], 1.5)
+    assert selects(rig) == [(1.0, 1), (1.02, 2)] and actives[-1] == 2
+    assert rig.view().reported_snr_db == 17.0 and rig.tracker.current()[0].active == 2
+
+
+def test_a_lasting_fade_is_retried_ever_less_often_until_it_ends():
+    rig = Rig()
+    actives = play(rig, lambda t, beam: 17.0 if beam else 29.0 - 25 * (1 < t < 8), 12)
+    retries_s = [time_s for time_s, beam in selects(rig) if beam == 0]
+    assert np.mean(np.array(actives[55:400]) == 0) < 0.02 and actives[-1] == 0
+    assert len(retries_s) == 4 and np.diff(retries_s)[0] > 1.5
+
+
+def test_a_fade_on_every_beam_does_not_flap():
+    rig = Rig()
+    actives = play(rig, lambda t, beam: (29.0, 17.0, 16.0, 15.0)[beam] - 20 * (t > 1), 6)
+    assert np.mean(np.array(actives[55:]) == 0) > 0.9 and len(selects(rig)) <= 12
+
+
+def test_a_driver_that_measures_every_beam_brings_the_return_forward():
+    rig = Rig()
+    play(rig, lambda t, beam: 17.0 if beam else 29.0 - 25 * (t > 1), 1.2)
+    assert rig.send(1.2, LinkReport("a", 0, 5.0)) == []
+    assert rig.send(1.22, LinkReport("a", 0, 29.0)) == [Select("a", 0, "path cleared")]
+
+
+def test_a_link_that_is_dead_from_the_first_report_falls_back():
+    rig = Rig()
+    rig.send(0, Fix("a", SPOT))
+    assert rig.send(0.01, LinkReport("a", 0, -10.0)) == [Select("a", 1, "fade")]
+
+
+def test_noisy_reports_are_no_fade():
+    rig, random = Rig(), np.random.default_rng(0)
+    play(rig, lambda t, beam: 25 + random.normal(0, 2), 20)
+    assert selects(rig) == []
+
+
+def test_no_fallbacks_means_one_beam_and_no_switch():
+    rig = Rig(fallbacks=0)
+    play(rig, lambda t, beam: 29.0 - 30 * (t > 1), 2)
+    assert selects(rig) == [] and len(rig.stored["a"][0]) == 1
+
+
+@pytest.mark.parametrize("rate_hz", [100, 1000])  # the data set gives none
+@pytest.mark.parametrize(("folder", "runs"), [("los", 0), ("pedestrian_track1", 30)])
+def test_the_detector_fires_for_measured_pedestrians_alone(folder, runs, rate_hz):
+    files, fired = sorted(shared(f"data/blockage/{folder}").glob("*/*/*.csv")), 0
+    for file in files:
+        detector, levels_db = (
+            FadeDetector(Rig().site.tracking.fade_db),
+            np.array(file.read_text().split(","), float),
+        )
+        for step, level_db in enumerate(levels_db[~np.isnan(levels_db)].tolist()):
+            if detector.faded(level_db):
+                fired += 1
+                break
+            detector.learn(level_db, step / rate_hz)
+    assert (len(files), fired) == (30, runs)
