@@ -9,7 +9,6 @@ first may be cut.
 import math
 
 from beamd.antenna.steering import (
-    False,
     Manifold,
     Split,
     add,

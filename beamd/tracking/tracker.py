@@ -107,7 +107,7 @@ class Tracker:
         return Snapshot(now_s, tuple(views), people_views(self._people, now_s) if terminals is None else ())
 
     def places(self, now_s: float) -> tuple[tuple[PersonView, ...], tuple[PersonView, ...]]:
-        """Where the terminals are, then the people. It traces nothing, so it is far quicker than a snapshot."""
+        """Where the terminals are, then the people. It traces nothing, so it is quick."""
         terminals = tuple(place_view(name, each.track[0], now_s) for name, each in self._terminals.items())
         return terminals, people_views(self._people, now_s)
 
