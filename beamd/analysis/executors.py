@@ -53,9 +53,7 @@ def _dask_executor(stack: contextlib.ExitStack, address: str, count: int) -> Exe
             host="127.0.0.1",
             # Dask serves HTTP even without a dashboard, by default on every interface.
             dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
-            dashboard=False,
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         )

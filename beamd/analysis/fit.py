@@ -10,7 +10,7 @@ import numpy as np
 from beamd.analysis.least_squares import minimise, slopes
 from beamd.analysis.measurements import Measurement
 from beamd.analysis.moments import decibels, path_powers
-from beamd.analysis.pulse import check_bandwidth, received_power
+from beamd.analysis.pulse import check_bandwidth, power_moments
 from beamd.analysis.unknowns import Unknown, list_unknowns, materials_toml, with_values
 from beamd.errors import InputError
 from beamd.scene.model import Scene
@@ -24,6 +24,7 @@ _HELD_OUT_SHARE = 0.25
 _HEADROOM_DB = 20.0  # paths are traced this far below the floor, so that none comes or goes with a step
 _LOWEST_DB = 60.0  # a predicted gain counts as at most this far below the measured one
 _STARTS = 3
+_FADING_DB = 5 / math.log(10)  # to second order, E[ln P] = ln E[P] − var[P] / 2·E[P]²
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,15 @@ def fit_materials(
     vary: Mapping[str, Sequence[str]],
     *,
     bandwidth_hz: float | None = None,
+    averaged: bool = False,
     range_db: float = 35.0,
     seed: int = 0,
 ) -> MaterialFit:
     """Least squares in dB. `vary` maps materials to any of permittivity, conductivity and scattering.
 
     A measurement without delays gives path gains. One with delays samples a delay profile, which needs the
-    bandwidth and counts down to `range_db` below its peak. `seed` picks the quarter that is held out.
+    bandwidth and counts down to `range_db` below its peak. Say if such profiles are `averaged` in power,
+    and so do not fade. `seed` picks the quarter of the measurements that is held out.
     """
     _check(measurements, bandwidth_hz)
     original = make_tracer(scene)
@@ -75,7 +78,7 @@ def fit_materials(
     order = np.random.default_rng(seed).permutation(len(measurements)).tolist()
     held_out = sorted(order[: round(_HELD_OUT_SHARE * len(order))])
     used, unseen = (
-        _Misfit([measurements[n] for n in part], bandwidth_hz, range_db)
+        _Misfit([measurements[n] for n in part], bandwidth_hz, averaged, range_db)
         for part in (sorted(order[len(held_out) :]), held_out)
     )
     if len(used.errors_db(original)) <= len(unknowns):
@@ -100,7 +103,10 @@ def fit_materials(
 class _Misfit:
     """How far a tracer is from some measurements."""
 
-    def __init__(self, measurements: list[Measurement], bandwidth_hz: float | None, range_db: float) -> None:
+    def __init__(
+        self, measurements: list[Measurement], bandwidth_hz: float | None, averaged: bool, range_db: float
+    ) -> None:
+        self._fading_db = 0.0 if averaged else _FADING_DB
         self._measurements, self._bandwidth_hz, self._range_db = measurements, bandwidth_hz, range_db
         self._positions_m = np.array([each.position_m for each in measurements])
         self._powers = [10 ** (np.asarray(each.gain_db) / 10) for each in measurements]
@@ -123,9 +129,11 @@ class _Misfit:
     def _error_db(self, paths: Paths, measurement: Measurement, measured: Floats) -> Floats:
         if measurement.delay_s is None or self._bandwidth_hz is None:
             return decibels(path_powers(paths).sum() / measured + 10 ** (-_LOWEST_DB / 10))
-        predicted = received_power(paths.coefficient, paths, measurement.delay_s, self._bandwidth_hz, False)
+        mean, variance = power_moments(paths, measurement.delay_s, self._bandwidth_hz)
         floor = measured.max() * 10 ** (-self._range_db / 10)
-        return decibels((predicted + floor) / (measured + floor))
+        return (
+            decibels((mean + floor) / (measured + floor)) - self._fading_db * variance / (mean + floor) ** 2
+        )
 
 
 def _check(measurements: Sequence[Measurement], bandwidth_hz: float | None) -> None:

@@ -63,6 +63,10 @@ def _groups(table: Table, positions_m: Floats | None) -> dict[str, list[int]]:
             name = str(numbers.setdefault(place, len(numbers) + 1))
         elif column >= len(cells) or not (name := cells[column]):
             raise InputError(f"{table.path}: line {line} has no id")
+        elif name.casefold() in ("total", "totals", "sum"):
+            raise InputError(
+                f"{table.path}: line {line} looks like a row of totals; remove it, or change its id"
+            )
         groups.setdefault(name, []).append(row)
     return groups
 

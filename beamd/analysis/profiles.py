@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from beamd.analysis.moments import above_threshold, circular_mean_and_spread, mean_and_spread, path_powers
-from beamd.analysis.pulse import received_power, sample_delays
+from beamd.analysis.pulse import power_moments, received_power, sample_delays
 from beamd.antenna.array import Array
 from beamd.antenna.patterns import antenna_gain
 from beamd.antenna.pose import angles_deg, direction, frame
@@ -82,7 +82,9 @@ def delay_profile(paths: Paths, bandwidth_hz: float | None = None, *, coherent: 
         order = np.argsort(paths.delay_s, kind="stable")
         return DelayProfile(path_powers(paths)[order], paths.delay_s[order])
     delays_s = sample_delays(paths, bandwidth_hz)
-    return DelayProfile(received_power(paths.coefficient, paths, delays_s, bandwidth_hz, coherent), delays_s)
+    if not coherent:
+        return DelayProfile(power_moments(paths, delays_s, bandwidth_hz)[0], delays_s)
+    return DelayProfile(received_power(paths.coefficient, paths, delays_s, bandwidth_hz), delays_s)
 
 
 def angle_profile(
@@ -119,7 +121,7 @@ def angle_delay_profile(
     azimuths, elevations = _scan_angles(azimuth_deg, elevation_deg)
     amplitudes = _scanned(paths, end, scanner, azimuths.ravel(), elevations.ravel())
     delays_s = sample_delays(paths, bandwidth_hz)
-    power = received_power(amplitudes, paths, delays_s, bandwidth_hz, coherent=True)
+    power = received_power(amplitudes, paths, delays_s, bandwidth_hz)
     return AngleDelayProfile(power.reshape(*azimuths.shape, len(delays_s)), azimuths, elevations, delays_s)
 
 

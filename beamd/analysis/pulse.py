@@ -1,10 +1,12 @@
 """What a limited bandwidth makes of a path."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from beamd.analysis.moments import path_powers
 from beamd.errors import InputError
 from beamd.tracing.parallel import spans
 from beamd.tracing.paths import Paths
@@ -44,14 +46,26 @@ def sample_delays(paths: Paths, bandwidth_hz: float) -> Floats:
 
 
 def received_power(
-    amplitudes: NDArray[np.complex128], paths: Paths, delays_s: Floats, bandwidth_hz: float, coherent: bool
+    amplitudes: NDArray[np.complex128], paths: Paths, delays_s: Floats, bandwidth_hz: float
 ) -> Floats:
-    """(..., delays) power from (..., paths) amplitudes: with their phases, or averaged over all phases."""
+    """(..., delays) power from (..., paths) amplitudes, added with their phases."""
     power = np.zeros((*amplitudes.shape[:-1], len(delays_s)))
-    for block in spans(len(delays_s), max(_BLOCK // max(len(paths), 1), 1)):
-        pulses = pulse(delays_s[block] - paths.delay_s[:, None], bandwidth_hz)
-        if coherent:
-            power[..., block] = (amplitudes.real @ pulses) ** 2 + (amplitudes.imag @ pulses) ** 2
-        else:
-            power[..., block] = np.abs(amplitudes) ** 2 @ pulses**2
+    for block, pulses in _pulses(paths, delays_s, bandwidth_hz):
+        power[..., block] = (amplitudes.real @ pulses) ** 2 + (amplitudes.imag @ pulses) ** 2
     return power
+
+
+def power_moments(paths: Paths, delays_s: Floats, bandwidth_hz: float) -> tuple[Floats, Floats]:
+    """The mean and the variance of the power at each delay, over all phases of the paths."""
+    mean, variance = np.zeros((2, len(delays_s)))
+    for block, pulses in _pulses(paths, delays_s, bandwidth_hz):
+        powers = path_powers(paths)[:, None] * pulses**2
+        mean[block] = powers.sum(axis=0)
+        variance[block] = mean[block] ** 2 - (powers**2).sum(axis=0)
+    return mean, variance
+
+
+def _pulses(paths: Paths, delays_s: Floats, bandwidth_hz: float) -> Iterator[tuple[slice, Floats]]:
+    """(paths, delays) pulses, in blocks of delays that fit in memory."""
+    for block in spans(len(delays_s), max(_BLOCK // max(len(paths), 1), 1)):
+        yield block, pulse(delays_s[block] - paths.delay_s[:, None], bandwidth_hz)

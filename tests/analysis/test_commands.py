@@ -169,6 +169,7 @@ def test_measurements_are_read_as_people_save_them(tmp_path, text):
         ("x,y,z,gain_dbm\n1,2,3,-60", "transmit power"),
         ("x,y,z,gain_db\n1,2,3,80", "below zero"),
         ("id,delay\na,10", "unit of time"),
+        ("id,delay_ns\na,10\na,12\nTotal,22", "row of totals"),
         ("id,delay_s\na,10", "check its unit"),
         ("id,x,y,z,delay_ns\na,1,2,3,10\na,1,2,4,12", "more than one position"),
         ("id,delay_ns,arrival_el_deg\na,10,120", "horizon"),

@@ -36,10 +36,10 @@ def places(count, low_x, high_x):
     return np.random.default_rng(0).uniform((low_x, 0.2, 1), (high_x, 3.8, 2), (count, 3))
 
 
-def profiles(tracer, count, noise_db):
+def profiles(tracer, count, noise_db, coherent=False):
     random, measurements = np.random.default_rng(1), []
     for position in places(count, 1.5, 3.8):
-        profile = analysis.delay_profile(tracer.trace(position, range_db=70), 1e9, coherent=False)
+        profile = analysis.delay_profile(tracer.trace(position, range_db=70), 1e9, coherent=coherent)
         gain_db = db(profile.power[::2]) + random.normal(0, noise_db, len(profile.power[::2]))
         measurements.append(
             analysis.Measurement(position_m=position, delay_s=profile.delay_s[::2], gain_db=gain_db)
@@ -80,10 +80,27 @@ def test_noisy_profiles_give_permittivities_beyond_a_thin_slabs_false_minima(roo
     changed = {"concrete": {"permittivity": 8.0}, "plasterboard": {"permittivity": 5.0, "conductivity": 0.1}}
     measured = profiles(make_tracer(beamd.load_scene(room, materials=changed)), 16, 2.0)
     vary = {"concrete": ["permittivity"], "plasterboard": ["permittivity", "conductivity"]}
-    fit = analysis.fit_materials(beamd.load_scene(room), make_tracer, measured, vary, bandwidth_hz=1e9)
+    fit = analysis.fit_materials(
+        beamd.load_scene(room), make_tracer, measured, vary, bandwidth_hz=1e9, averaged=True
+    )
     assert [constant.value for constant in fit.constants[:2]] == approx([8.0, 5.0], rel=0.08)
     assert all(each.low < true < each.high for each, true in zip(fit.constants, (8, 5, 0.1), strict=True))
     assert fit.held_out_after_db < 2.0 and fit.held_out_after_db < fit.held_out_before_db
+
+
+def test_noisy_fading_profiles_give_the_scattering_coefficient(room):
+    def scattering(scene):
+        return make_tracer(scene, scattering=True, tile_m=1.0)
+
+    measured = profiles(
+        scattering(beamd.load_scene(room, materials={"concrete": {"scattering": 0.6}})),
+        12,
+        1.0,
+        coherent=True,
+    )
+    vary = {"concrete": ["permittivity", "scattering"]}
+    fit = analysis.fit_materials(beamd.load_scene(room), scattering, measured, vary, bandwidth_hz=1e9)
+    assert [constant.value for constant in fit.constants] == approx([5.24, 0.6], rel=0.15)
 
 
 def test_a_constant_that_changes_nothing_is_called_undetermined(room):

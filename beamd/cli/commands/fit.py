@@ -30,6 +30,7 @@ _ERRORS = ("used_before_db", "used_after_db", "held_out_before_db", "held_out_af
     " or only the constants named. May be repeated.",
 )  # fmt: skip
 @click.option("--bandwidth", type=float, metavar="HZ", help="Of the sounder that took the delay profiles.")
+@click.option("--averaged", is_flag=True, help="Each profile is a mean in power over nearby points.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Picks the positions that are held out.")
 @click.option(
     "--output", type=click.Path(path_type=Path), metavar="FILE", help="Write the materials as TOML."
@@ -40,6 +41,7 @@ def command(
     measured: Path,
     vary: tuple[str, ...],
     bandwidth: float | None,
+    averaged: bool,
     seed: int,
     output: Path | None,
     as_json: bool,
@@ -66,7 +68,7 @@ def command(
             progress("Fitting", 0.0)
         fit = fit_materials(
             job.scene, make_tracer, measurements, _unknowns(vary, job.propagation.scattering),
-            bandwidth_hz=bandwidth, range_db=job.range_db, seed=seed,
+            bandwidth_hz=bandwidth, averaged=averaged, range_db=job.range_db, seed=seed,
         )  # fmt: skip
     if as_json:
         errors = {name: getattr(fit, name) for name in _ERRORS}
