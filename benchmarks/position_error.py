@@ -64,7 +64,9 @@ def draw(path: Path) -> None:
         results.append(compare(Feed(error_m, sigma_m=max(error_m, 0.01)), RIVALS, 45.0))
         print(f"{error_m} m:", "; ".join(f"{n} {a:.2f} dB {b:.2f} %" for n, (a, b) in results[-1].items()))
     with drawing(path) as figure:
-        for index, title in enumerate(("Mean loss against the best beam (dB)", "Outage (% of the time; logarithmic above 1)")):
+        for index, title in enumerate(
+            ("Mean loss against the best beam (dB)", "Outage (% of the time; logarithmic above 1)")
+        ):
             axes = figure.add_subplot(1, 2, index + 1, title=title, xlabel="Position error per axis (m)")
             for name in RIVALS[:-1]:  # the oracle is the axis
                 values = [result[name][index] for result in results]

@@ -2,7 +2,7 @@
 
 Speed is the log's length over the time taken, start included, for a minute at 10 Hz with every rival scored
 at 50 Hz. Memory is the peak for an hour and for ten hours of shuffled rows, which the replay must sort. To be
-quick, those logs hold one second of fixes in every five minutes. `python -m benchmarks.replay` runs an
+quick, those logs hold 15 s of fixes in every ten minutes. `python -m benchmarks.replay` runs an
 unbroken hour and ten unbroken hours instead, the latter with no rival and one score a second.
 """
 
@@ -22,7 +22,7 @@ from beamd.site.model import load_site
 from benchmarks.table import Row, markdown
 
 _SITE = shipped("office.site.toml")
-_HOUR_S = 3600
+_HOUR_S, _BURST_S = 3600, 15
 _FLAT_MB = 10.0
 _ALONE = ("--compare", "none", "--step", "1")
 # The peak that the system reports to a parent starts at the parent's own size, so the child tells it.
@@ -33,10 +33,10 @@ beamd.cli.main.main()
 """
 
 
-def _fixes(duration_s: int, every_s: int) -> Iterator[tuple[float, Fix]]:
-    """A walk whose seconds are `every_s` apart."""
-    for time_s, fix in true_fixes(crowd(site_scene(load_site(_SITE)), 10, 4), duration_s // every_s):
-        yield time_s + int(time_s) * (every_s - 1), fix
+def _fixes(duration_s: int, stretch: int) -> Iterator[tuple[float, Fix]]:
+    """A walk in bursts, with gaps that make it `stretch` times as long."""
+    for time_s, fix in true_fixes(crowd(site_scene(load_site(_SITE)), 10, 4), duration_s // stretch):
+        yield time_s + time_s // _BURST_S * _BURST_S * (stretch - 1), fix
 
 
 def _shuffled(fixes: Iterator[tuple[float, Fix]]) -> Iterator[tuple[float, Fix]]:
@@ -57,13 +57,13 @@ def _replay(fixes: Iterator[tuple[float, Fix]], *options: str) -> tuple[float, f
 
 
 def run() -> list[Row]:
-    return _measure(60, 300)
+    return _measure(60, 40)
 
 
-def _measure(length_s: int, every_s: int) -> list[Row]:
+def _measure(length_s: int, stretch: int) -> list[Row]:
     _replay(_fixes(1, 1))  # compiles the kernels
     speed = length_s / _replay(_fixes(length_s, 1))[0]
-    one_mb, ten_mb = (_replay(_shuffled(_fixes(hours * _HOUR_S, every_s)), *_ALONE)[1] for hours in (1, 10))
+    one_mb, ten_mb = (_replay(_shuffled(_fixes(hours * _HOUR_S, stretch)), *_ALONE)[1] for hours in (1, 10))
     return [
         Row(f"{length_s} s of ten terminals, all rivals", f"{speed:.1f}× real time", "over 1×", speed > 1),
         Row(

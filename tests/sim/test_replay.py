@@ -173,3 +173,15 @@ def test_a_series_stays_small_and_keeps_its_mean_and_its_fades():
     assert series.MOST_POINTS / 2 <= len(points) <= series.MOST_POINTS
     assert sum(point.samples * point.snr_db[0] for point in points) == pytest.approx(20 * count - 25)
     assert min(point.lowest_snr_db[0] for point in points) == -5
+
+
+def test_fallbacks_carry_a_link_past_people_who_have_no_tag():
+    site, terminal_m = load_site(shipped("office.site.toml")), (5.0, 4.0, 1.0)
+    fixes = []
+    for step in range(130):  # somebody paces through the direct path, half a metre from the terminal
+        person_m = (4.45, 3.9 + 0.9 * np.cos(step / 10), 1.0)
+        fixes += [(step / 10, Fix("a", terminal_m)), (step / 10, Fix("p", person_m, "person"))]
+    got = figures(site, site_scene(site), fixes, Feed(0.13, untagged=True), rivals=["no-fallbacks", "sweep"])
+    assert got["no-fallbacks"]["outage"] > 0.02 and got["no-fallbacks"]["person"] >= 3
+    assert got["robust"]["outage"] <= got["no-fallbacks"]["outage"] / 5
+    assert got["robust"]["loss_db"] < got["sweep"]["loss_db"] / 2
