@@ -36,6 +36,7 @@ class Arguments:
     json_file: Path | None
     csv_file: Path | None
     samples: Path | None
+    report: Path | None
     compare: str | None
     columns: str | None
     units: str | None
@@ -70,7 +71,7 @@ def replay(given: Arguments) -> None:
     site = load_site(given.site)
     true_site = load_site(given.true_site) if given.true_site else None
     inputs = [given.site, given.log, earlier_part(given.log), given.truth, given.true_site]
-    outputs = [given.commands, given.json_file, given.csv_file, given.samples]
+    outputs = [given.commands, given.json_file, given.csv_file, given.samples, given.report]
     check_outputs(outputs, [*inputs, *site_inputs(site), *site_inputs(true_site or site)])
     options = LogOptions(
         given.columns, given.units, given.height, given.time_format, given.encoding, site.feeds
@@ -92,16 +93,18 @@ def replay(given: Arguments) -> None:
 
 
 def _simulate(given: Arguments, site: Site, setup: "Setup", log: Log, truth: Log | None) -> None:
-    from beamd.cli.replay_table import summary
+    from beamd.cli.replay_table import cells, notes, summary
     from beamd.scene.load import site_scene
     from beamd.sim import export
     from beamd.sim.replay import Replay
+    from beamd.sim.series import Series
     from beamd.sim.truth import OwnTruth, Truth
 
     scene = site_scene(site)
     for track in filter(None, (log, truth)):
         _check_inside(track, scene.bounds_m)
     own_lag_s = None if given.lag is None else max(given.lag - given.add_lag, 0.0)
+    judged_by_itself = not (truth or given.add_noise or given.add_lag)
     with contextlib.ExitStack() as stack:
 
         def output(path: Path) -> TextIO:
@@ -110,18 +113,25 @@ def _simulate(given: Arguments, site: Site, setup: "Setup", log: Log, truth: Log
         progress = stack.enter_context(progress_bar())
         heard = given.feed.relay(log.entries())
         run = Replay(site, setup, scene=scene, progress=progress)
+        series = Series()
+        observers = [export.sample_writer(output(given.samples), run.names)] if given.samples else []
         result = run.run(
             _with_progress(heard, log, progress) if progress else heard,
             Truth(truth.entries()) if truth else OwnTruth(log.entries(), own_lag_s),
             (log.start_s, log.end_s),
-            [export.sample_writer(output(given.samples), run.names)] if given.samples else [],
+            [*observers, series] if given.report else observers,
             export.command_writer(output(given.commands)) if given.commands else None,
         )
         if given.json_file:
             export.write_json(output(given.json_file), log, result)
         if given.csv_file:
             export.write_csv(output(given.csv_file), result)
-    click.echo(summary(log, result, judged_by_itself=not (truth or given.add_noise or given.add_lag)))
+        if given.report:
+            from beamd.view.report import write_report
+
+            facts, remarks = notes(log, result, judged_by_itself)
+            write_report(output(given.report), log, run, result, series, cells(result), facts + remarks)
+    click.echo(summary(log, result, judged_by_itself))
 
 
 def _setup(given: Arguments, log: Log, true_site: Site | None) -> "Setup":

@@ -1,5 +1,6 @@
 """The scores of a replay, as text."""
 
+from beamd.cli.columns import aligned
 from beamd.feeds.log import Log
 from beamd.sim.replay import Result
 
@@ -16,30 +17,36 @@ _COLUMNS = (
 
 
 def summary(log: Log, result: Result, judged_by_itself: bool) -> str:
+    facts, remarks = notes(log, result, judged_by_itself)
+    parts = ("\n".join(facts), aligned(cells(result), 1), "\n".join(remarks))
+    return "\n\n".join(filter(None, parts))
+
+
+def notes(log: Log, result: Result, judged_by_itself: bool) -> tuple[list[str], list[str]]:
+    """The lines above the table, and those below it."""
     terminals, people = len(log.terminals), len(log.people)
     lines = [
         f"{log.fixes} fixes of {terminals} terminal{'s' * (terminals != 1)} and {people}"
         f" {'person' if people == 1 else 'people'} over {log.end_s - log.start_s:.1f} s",
         f"Read as {log.layout}",
-        "",
-        *_table(result),
     ]
-    notes = []
+    remarks = []
     if log.skipped.counts:
-        notes.append(f"Rows skipped: {log.skipped}.")
+        remarks.append(f"Rows skipped: {log.skipped}.")
     if result.dropped:
         counts = ", ".join(f"{count} {reason}" for reason, count in sorted(result.dropped.items()))
-        notes.append(f"The tracker dropped: {counts}.")
+        remarks.append(f"The tracker dropped: {counts}.")
     if result.unreachable_s:
-        notes.append(f"Not scored: {result.unreachable_s:.2f} s in which no path reached a terminal.")
+        remarks.append(f"Not scored: {result.unreachable_s:.2f} s in which no path reached a terminal.")
     if judged_by_itself:
-        notes.append(
+        remarks.append(
             "The log was taken as the truth, errors and all. Give --truth or --add-noise to see their cost."
         )
-    return "\n".join([*lines, "", *notes] if notes else lines)
+    return lines, remarks
 
 
-def _table(result: Result) -> list[str]:
+def cells(result: Result) -> list[list[str]]:
+    """A row of headings, one of units, and one per strategy."""
     rows = [["strategy", *(column[0] for column in _COLUMNS)], ["", *(column[1] for column in _COLUMNS)]]
     for name, score in result.scores.items():
         figures = score.figures()
@@ -47,5 +54,4 @@ def _table(result: Result) -> list[str]:
         rows.append(
             [name, *("-" if value is None else format(value * scale, spec) for value, scale, spec in values)]
         )
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip() for name, *cells in rows]
+    return rows

@@ -1,4 +1,4 @@
-"""The daemon's web server: /metrics, /healthz, and a guard for every route."""
+"""The daemon's web server: the live page, /metrics, /healthz, and a guard for every route."""
 
 import ipaddress
 import os
@@ -10,6 +10,7 @@ from beamd.service.metrics import CONTENT_TYPE, Metrics
 from beamd.service.process import ListenError
 from beamd.service.status import Status
 from beamd.site.service import HttpSettings, split_address
+from beamd.view.page import add_page
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -50,6 +51,7 @@ def make_app(status: Status) -> web.Application:
 
     app = web.Application(middlewares=[refuse_strangers], client_max_size=2**16)
     app.add_routes([web.get("/metrics", serve_metrics), web.get("/healthz", serve_health)])
+    add_page(app, status)
     return app
 
 

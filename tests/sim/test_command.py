@@ -68,7 +68,7 @@ def test_the_files_agree_and_ids_stay_text(log, tmp_path):
     assert float(scores[0]["snr_db"]) == pytest.approx(mean_db, abs=0.01)
 
 
-@pytest.mark.parametrize("option", ["--commands", "--json", "--csv", "--samples"])
+@pytest.mark.parametrize("option", ["--commands", "--json", "--csv", "--samples", "--report"])
 def test_an_output_never_overwrites_the_log(log, option):
     with pytest.raises(InputError, match="also an input"):
         invoke("replay", SITE, log, option, log)

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 @click.command("check")
 @click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
-def command(site_file: Path) -> None:
+@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to PNG, SVG or PDF.")
+def command(site_file: Path, plot: Path | None) -> None:
     """Validate a site file and summarise its scene."""
     from beamd.scene.load import site_scene
     from beamd.scene.placement import warn_if_on_its_side
@@ -29,6 +30,12 @@ def command(site_file: Path) -> None:
     for line in _report(site, scene):
         click.echo(printable(line))
     _check_credentials(site)
+    if plot:
+        from beamd.feeds.output import check_outputs, site_inputs
+        from beamd.view.pictures import draw_site
+
+        check_outputs([plot], [site_file, *site_inputs(site)])
+        draw_site(plot, site, scene)
 
 
 def _check_credentials(site: "Site") -> None:

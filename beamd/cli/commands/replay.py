@@ -30,6 +30,7 @@ class Finite(click.FloatRange):
 @click.option("--json", "json_file", type=_FILE, help="Write the scores as JSON.")
 @click.option("--csv", "csv_file", type=_FILE, help="Write the scores per terminal as CSV.")
 @click.option("--samples", type=_FILE, help="Write every strategy's SNR at every step as CSV.")
+@click.option("--report", type=_FILE, help="Write a report with plots as one HTML file.")
 @click.option("--compare", metavar="NAMES", help="The rivals to score, or none.  [default: all]")
 @click.option("--columns", metavar="ROLES", help="The log's columns: t,id,x,y in order, or t=NAME,x=NAME.")
 @click.option("--units", type=click.Choice(["m", "cm", "mm", "in", "ft"]), help="Of the log's positions.")

@@ -1,0 +1,73 @@
+"""What the report's plan and charts are drawn from."""
+
+from typing import Any
+
+import numpy as np
+
+from beamd.antenna.budget import NO_SIGNAL_DB
+from beamd.sim.replay import Replay, Result
+from beamd.sim.score import WORST_LOSS_DB, Outage
+from beamd.sim.series import Point, Series
+from beamd.view.plan import floor_plan, footprint
+
+_LEVELS = 400  # of SNR in the distribution
+_LEAST_SHARE = 9e-4  # just below what its axis shows
+
+
+def report_data(run: Replay, result: Result, series: Series, start_s: float) -> dict[str, Any]:
+    array = run.site.array
+    plan, outages = floor_plan(run.scene, array.position_m), result.scores[run.names[0]].outages()
+    return {
+        "strategies": run.names,
+        "plan": plan.for_browser(),
+        "movables": plan.path_data([footprint(movable) for movable in run.scene.movables]),
+        "ap": array.position_m,
+        "azimuth": array.azimuth_deg if array.kind == "planar" else None,
+        "terminals": [
+            _course(points, [each for each in outages if each.terminal == name], start_s, run.setup.step_s)
+            for name, points in series.terminals.items()
+        ],
+        "distribution": _distribution(result),
+    }
+
+
+def _course(points: list[Point], outages: list[Outage], start_s: float, step_s: float) -> dict[str, Any]:
+    """Each point has the lowest SNR of its samples, so that no fade is lost. None marks an absence."""
+    times_s: list[float] = []
+    places: list[list[float] | None] = []
+    rows: list[list[float | None]] = []
+    end_s = points[0].time_s
+    for point in points:
+        if point.time_s > end_s + step_s:
+            times_s.append(round(end_s - start_s, 3))
+            places.append(None)
+            rows.append([None] * len(point.snr_db))
+        times_s.append(round(point.time_s - start_s, 3))
+        places.append([round(axis, 2) for axis in point.position_m[:2]])
+        least_db = (
+            point.best_snr_db - WORST_LOSS_DB
+        )  # as in the scores; having no beam would flatten the plot
+        rows.append(
+            [round(max(db, least_db), 1) if least_db > NO_SIGNAL_DB else None for db in point.lowest_snr_db]
+        )
+        end_s = point.time_s + point.samples * step_s
+    starts = np.searchsorted([point.time_s for point in points], [each.start_s for each in outages], "right")
+    return {
+        "times": times_s,
+        "places": places,
+        "snr": list(zip(*rows, strict=True)),
+        "outages": [
+            {"start": each.start_s - start_s, "duration": each.duration_s, "place": points[n - 1].position_m}
+            for each, n in zip(outages, np.maximum(starts, 1).tolist(), strict=True)
+        ],
+    }
+
+
+def _distribution(result: Result) -> dict[str, Any]:
+    curves = [score.distribution() for score in result.scores.values()]
+    if not all(len(levels_db) for levels_db, _ in curves):
+        return {"snr": [], "percent": [[] for _ in curves]}
+    lowest_db = min(levels_db[np.searchsorted(share, _LEAST_SHARE)] for levels_db, share in curves)
+    snr_db = np.linspace(lowest_db - 0.5, max(levels_db[-1] for levels_db, _ in curves) + 0.5, _LEVELS)
+    percents = [100 * np.interp(snr_db, *curve, left=0).clip(_LEAST_SHARE) for curve in curves]
+    return {"snr": snr_db.round(3).tolist(), "percent": np.round(percents, 3).tolist()}

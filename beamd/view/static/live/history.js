@@ -1,0 +1,35 @@
+// What this page has seen of each terminal in the last while. The daemon keeps no history for it.
+
+export const WINDOW_S = 30;
+const NO_SIGNAL_DB = -100;
+const MOST_SWITCHES = 50;
+
+export const signal = (snr) => (snr == null || snr <= NO_SIGNAL_DB ? null : snr);
+
+export class History {
+  now = 0;
+  #terminals = new Map();
+
+  /** `link` is the latest; a sample is a time, then the radial, the predicted and the reported SNR. */
+  of(id) {
+    return this.#terminals.get(id) ?? { link: null, samples: [], switches: [], count: 0 };
+  }
+
+  hear(frame) {
+    if (frame.time < this.now) this.#terminals.clear(); // the daemon has restarted
+    this.now = frame.time;
+    this.#terminals = new Map(frame.terminals.map(([id]) => [id, this.of(id)]));
+    for (const link of frame.links) {
+      const terminal = this.of(link.id);
+      terminal.link = link;
+      terminal.samples.push([frame.time, ...[link.radial, link.predicted, link.reported].map(signal)]);
+      while (terminal.samples[0][0] < frame.time - WINDOW_S) terminal.samples.shift();
+    }
+    for (const [id, time, active, reason] of frame.switches ?? []) {
+      const terminal = this.of(id);
+      if (time < terminal.switches.at(-1)?.time) continue; // told again after a reconnection
+      if (time !== terminal.switches.at(-1)?.time) terminal.switches.push({ number: ++terminal.count, time, active, reason });
+      terminal.switches = terminal.switches.slice(-MOST_SWITCHES);
+    }
+  }
+}

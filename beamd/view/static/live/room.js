@@ -1,0 +1,92 @@
+// The plan with everything on it, its key, and the sentence above it.
+
+import { CROSS, DASH, byId, figure, html, keep, set, svg, swatch, write } from "../shared/dom.js";
+import { Plan, accessPointMark, materialKey } from "../shared/plan.js";
+import { Figures, personMark, terminalMark } from "./figures.js";
+import { Labels } from "./labels.js";
+import { chosenRays, lobes, otherRays } from "./rays.js";
+import { story } from "./words.js";
+
+const CROWD = 12; // with more figures than this, only the chosen one is named and has its paths drawn
+const STORY_HOLD_MS = 500;
+
+export class Room {
+  #under = svg("g");
+  #over = svg("g");
+  #accessPoint = svg("g", { class: "access-point" });
+  #labels = new Labels();
+  #peak = html("span", {}, "radiated pattern");
+  #doors = new Map();
+  #told = { id: null, ms: 0 };
+
+  constructor(page) {
+    this.page = page;
+    this.plan = new Plan(byId("plan"), () => page.frame && this.draw());
+    this.people = new Figures("person", this.plan, page);
+    this.terminals = new Figures("terminal", this.plan, page);
+    this.plan.overlay.append(this.#under, this.#accessPoint, this.people.group, this.terminals.group, this.#over, this.#labels.group);
+    const ray = (role) => svg("path", { class: `ray ${role}`, d: DASH });
+    const entry = (text, ...shapes) => html("li", {}, swatch(...shapes), text);
+    byId("symbols").append(
+      entry("beam in use", ray("in-use")),
+      entry("fallback, by rank", ray("stored")),
+      entry("blocked", ray("blocked"), svg("path", { class: "cross", d: CROSS })),
+      entry(this.#peak, svg("path", { class: "lobes", d: "M-12 0C0-7 12-7 12 0S0 7-12 0" })),
+      entry("terminal, uncertainty", svg("circle", { class: "doubt", r: 8.5 }), svg("g", { class: "terminal", transform: "scale(.65)" }, terminalMark())),
+      entry("person", svg("g", { class: "person", transform: "scale(.8)" }, personMark())),
+    );
+  }
+
+  show(scenery) {
+    this.#accessPoint.replaceChildren(accessPointMark(scenery.azimuth));
+    byId("materials").replaceChildren(...materialKey(scenery.plan));
+    this.plan.show(scenery.plan);
+  }
+
+  showMovables(movables) {
+    keep(this.plan.metres, this.#doors, movables.map((each) => each.name), (name) =>
+      svg("g", {}, svg("title", {}, name), svg("path", { class: "movable" }), svg("path", { class: "door-grip" })),
+    );
+    for (const { name, outline, open } of movables) {
+      const node = this.#doors.get(name);
+      for (const path of node.querySelectorAll("path")) set(path, { d: outline });
+      node.onclick = () => this.page.demo && open != null && this.page.send({ door: name, open: open < 0.5 ? 1 : 0 });
+    }
+  }
+
+  draw() {
+    const { plan } = this;
+    const { frame, scenery, history } = this.page;
+    const link = history.of(frame.chosen).link;
+    const crowded = frame.terminals.length + frame.people.length > CROWD;
+    plan.box.classList.toggle("crowded", crowded);
+    const others = frame.terminals.length > CROWD ? [] : frame.terminals.filter(([id]) => id !== frame.chosen);
+    const rays = chosenRays(plan, scenery, link, frame.people);
+    this.#under.replaceChildren(
+      frame.pattern ? lobes(plan, scenery, frame.pattern) : "",
+      otherRays(plan, others.map(([id]) => history.of(id).link)),
+      ...rays.under,
+    );
+    this.#over.replaceChildren(...rays.over);
+    set(this.#accessPoint, { transform: plan.translation(scenery.ap) });
+    const names = [...this.terminals.draw(frame.terminals, frame.chosen), ...this.people.draw(frame.people)];
+    const labels = [
+      { text: "access point", style: "chosen", place: scenery.ap, radius: 16 },
+      ...names.filter(({ style }) => !crowded || style === "chosen"),
+      ...rays.labels,
+    ];
+    this.#labels.draw(plan, labels, rays.lines);
+    this.#tell(link);
+  }
+
+  /** Words that change at every frame cannot be read. */
+  #tell(link) {
+    const { frame, scenery } = this.page;
+    if (frame.chosen === this.#told.id && performance.now() - this.#told.ms < STORY_HOLD_MS) return;
+    this.#told = { id: frame.chosen, ms: performance.now() };
+    const [headline, detail] = story(link, scenery);
+    write(set(byId("headline"), { title: headline }), headline);
+    write(byId("detail"), detail);
+    write(this.#peak, frame.pattern ? `radiated pattern, ${figure(Math.max(...frame.pattern), 0)} dBi` : "radiated pattern");
+  }
+}
