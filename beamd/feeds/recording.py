@@ -24,6 +24,7 @@ from beamd.events import DriverLimits, Event, Fix, Kind, LinkReport, ObjectState
 
 VERSION = 1
 MOST_PENDING = 1024
+MOST_OBJECTS, _OBJECT_BYTES = 4096, 2000  # no object's line is longer
 _MAGIC = b'{"beamd_recording":'
 _LONGEST_LINE = 2**16
 _encode = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist()).encode
@@ -79,7 +80,8 @@ class Recorder:
         self._part_bytes = limit_bytes // 2
         self._run = uuid.uuid4().hex
         self._pending: list[tuple[float, Event | None]] = []
-        self._standing: dict[str | None, Event] = {}  # what a new part must repeat, by object name
+        self._limits: DriverLimits | None = None
+        self._objects: dict[str, ObjectState] = {}
         self._file: BinaryIO | None = None
         self._size = 0
         self._gap = False  # entries are missing before the next one
@@ -130,20 +132,30 @@ class Recorder:
         self._remember(event)
 
     def _remember(self, event: Event | None) -> None:
-        if isinstance(event, ObjectState | DriverLimits):
-            self._standing[getattr(event, "name", None)] = event
+        """Objects' names come from outside, so only the latest few are kept."""
+        if isinstance(event, DriverLimits):
+            self._limits = event
+        elif isinstance(event, ObjectState):
+            self._objects.pop(event.name, None)
+            self._objects[event.name] = event
+            if len(self._objects) > min(MOST_OBJECTS, self._part_bytes // _OBJECT_BYTES):
+                del self._objects[next(iter(self._objects))]
 
-    def _open(self, now_s: float, needed_bytes: int) -> BinaryIO:
-        self._close_file()
+    def _opening(self, now_s: float) -> bytes:
+        """The header, then what still holds, for a reader who starts here."""
+        standing = [event for event in (self._limits, *self._objects.values()) if event]
         header = {
             "beamd_recording": VERSION,
             "run": self._run,
             "now_s": now_s,
             "unix_s": round(time.time(), 3),
         }
-        if self._gap:
-            header["gap"] = True
-        opening = f"{_encode(header)}\n".encode() + b"".join(_line(now_s, e) for e in self._standing.values())
+        header |= {"repeats": len(standing), "gap": self._gap}
+        return f"{_encode(header)}\n".encode() + b"".join(_line(now_s, event) for event in standing)
+
+    def _open(self, now_s: float, needed_bytes: int) -> BinaryIO:
+        self._close_file()
+        opening = self._opening(now_s)
         self._path.parent.mkdir(parents=True, exist_ok=True)
         kept = _start(self._path) == _MAGIC  # if not, it is missing or was cut inside its first word
         if kept and self._path.stat().st_size + 1 + len(opening) + needed_bytes > self._part_bytes:
@@ -203,6 +215,7 @@ def read_recording(path: Path, skipped: Counter[str]) -> Iterator[tuple[float, E
     """The entries of both parts, on the daemon's clock. A run after a reboot is moved to follow the last."""
     parse: TypeAdapter[Any] = TypeAdapter(_Line)
     run, started, shift_s, latest_s = None, False, 0.0, -math.inf
+    repeats: object = 0
     for line in _lines(path):
         try:
             if line.startswith(_MAGIC):
@@ -210,7 +223,12 @@ def read_recording(path: Path, skipped: Counter[str]) -> Iterator[tuple[float, E
                 _check_version(path, header)
                 if header.get("gap"):
                     skipped["gaps in which the daemon could not write"] += 1
+                # To a reader who has followed the run so far, what a header repeats is no news.
+                repeats = header.get("repeats") if header.get("run") == run and not header.get("gap") else 0
                 started, run = started or header.get("run") != run, header.get("run")
+                continue
+            if isinstance(repeats, int) and repeats > 0:
+                repeats -= 1
                 continue
             now_s, name, *fields = parse.validate_json(line)
         except InputError:

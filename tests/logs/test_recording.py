@@ -55,7 +55,12 @@ def test_the_limit_keeps_the_newest_and_what_still_holds(tmp_path):
     assert [entry for _, entry in entries[:3]] == [Start(), ENTRIES[0][1], ENTRIES[1][1]]
     kept = [pair for pair in entries if isinstance(pair[1], Fix)]
     assert kept == fixes[-len(kept) :]
-    assert sum(entry == Start() for _, entry in entries) == 1
+    assert len(entries) == 3 + len(kept)  # the second part adds no start, and repeats nothing
+
+
+def test_a_flood_of_objects_stays_within_the_limit(tmp_path):
+    record(tmp_path / "r", [(n, ObjectState(f"{n:0128}")) for n in range(2000)], 20_000)
+    assert sum(file.stat().st_size for file in tmp_path.iterdir()) <= 20_000
 
 
 def test_a_cut_at_any_byte_loses_one_entry_and_a_restart_none(tmp_path):
