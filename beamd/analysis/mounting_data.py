@@ -16,6 +16,7 @@ from beamd.errors import InputError, InputWarning
 from beamd.events import Fix, LinkReport, ObjectState
 from beamd.feeds.log import Log
 from beamd.feeds.log_time import time_parser
+from beamd.feeds.payload import MAX_COORDINATE_M
 from beamd.feeds.recording import Entry
 from beamd.feeds.table import Table
 from beamd.sim.contenders import Steering
@@ -27,6 +28,7 @@ LAGS_S = (-0.3, 1.5)  # the range that is searched
 MOST_SOUNDINGS = 8000
 STRETCH_S = 3.0  # for this long, whatever else sets a link's level is taken to be constant
 MAIN_LOBE_DB = 12.0  # a real array's side lobes are too unlike the model's to be of use
+LARGEST_DB = 300.0  # beyond this, a number stands for no signal
 _LEVELS = ("snr", "rssi", "rss", "rsrp", "power", "level", "gain")
 
 _Heard = tuple[float, str, Weights, float]  # time, terminal, beam, level
@@ -72,10 +74,11 @@ def from_sweep(site: Site, path: Path, log: Log | None = None) -> Soundings:
     table = Table(path)
     azimuth = table.require("azimuth", "az")
     elevation = table.find("elevation", "el")
-    levels_db = np.nan_to_num(table.numbers([table.require(*_LEVELS)], gaps=True)[:, 0], nan=-np.inf)
+    levels_db = table.numbers([table.require(*_LEVELS)], gaps=True)[:, 0]
+    levels_db[~(np.abs(levels_db) < LARGEST_DB)] = -np.inf
     if silent := np.isinf(levels_db).sum():  # as a beam that misses the terminal may well be
         if silent == len(levels_db):
-            raise InputError(f"{path}: {table.label(table.require(*_LEVELS))} holds no number")
+            raise InputError(f"{path}: {table.label(table.require(*_LEVELS))} holds no level in dB")
         warnings.warn(f"{path}: skipped {silent} rows without a level", InputWarning, stacklevel=2)
     angles_deg = [
         table.numbers([column])[:, 0] * (180 / np.pi if table.unit(column) == "rad" else 1)
@@ -86,6 +89,8 @@ def from_sweep(site: Site, path: Path, log: Log | None = None) -> Soundings:
     aims = direction(angles_deg[0], 0.0 if elevation is None else angles_deg[1]) @ array.axes
     if log is None:
         positions_m = table.positions_m()
+        if np.abs(positions_m).max() > MAX_COORDINATE_M:
+            raise InputError(f"{path}: has a place over {MAX_COORDINATE_M:g} m from the origin")
         places = np.unique(positions_m, axis=0, return_inverse=True)[1].astype(np.int32)
         kept = _main_lobes(levels_db, places)
         return Soundings(

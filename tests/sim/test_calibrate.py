@@ -123,3 +123,12 @@ def test_a_recording_without_link_reports_is_refused(tmp_path):
     recorder.close()
     with pytest.raises(InputError, match="no link reports"):
         calibrate(tmp_path / "r")
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"), [("1e300,3,1,0,5", "from the origin"), ("4,3,1,0,1e300", "no level in dB")]
+)
+def test_a_sweep_of_absurd_numbers_is_refused(tmp_path, row, cause):
+    (path := tmp_path / "sweep.csv").write_text(f"x,y,z,azimuth,snr\n{row}")
+    with pytest.raises(InputError, match=cause):
+        calibrate(path)
