@@ -44,6 +44,7 @@ def _end_on_interrupt() -> None:
 def _dask_executor(stack: contextlib.ExitStack, address: str, count: int) -> Executor:
     try:
         from distributed import Client, LocalCluster
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("a Dask cluster needs Dask; install the extra: pip install 'beamd[dask]'") from None
     if address == "local":
@@ -59,6 +60,7 @@ def _dask_executor(stack: contextlib.ExitStack, address: str, count: int) -> Exe
         )
         address = stack.enter_context(cluster).scheduler_address
     try:
+        get_address_host_port(address)  # a Client that fails on its address hangs at exit
         client = stack.enter_context(Client(address, timeout=_CONNECT_S, set_as_default=False))
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None

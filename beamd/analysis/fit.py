@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from beamd.analysis.measurements import Measurement
 from beamd.analysis.moments import decibels, path_powers
 from beamd.analysis.pulse import check_bandwidth, power_moments
 from beamd.analysis.unknowns import Unknown, list_unknowns, materials_toml, with_values
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
 from beamd.scene.model import Scene
 from beamd.tracing.paths import Paths
 from beamd.tracing.slabs import slab_records
@@ -42,7 +43,8 @@ class FittedConstant:
 class MaterialFit:
     scene: Scene  # with the fitted constants
     constants: tuple[FittedConstant, ...]
-    held_out: tuple[int, ...]  # which measurements the fit never saw
+    used: tuple[int, ...]  # indices of measurements
+    held_out: tuple[int, ...]
     # RMS errors, with the scene's own constants and with the fitted ones.
     used_before_db: float
     used_after_db: float
@@ -73,13 +75,16 @@ def fit_materials(
     and so do not fade. `seed` picks the quarter of the measurements that is held out.
     """
     _check(measurements, bandwidth_hz)
+    if not 0 < range_db <= 150:
+        raise InputError(f"the range must be above 0 dB and at most 150, not {range_db:g}")
     original = make_tracer(scene)
     unknowns = list_unknowns(scene, vary, original.frequency_hz)
-    order = np.random.default_rng(seed).permutation(len(measurements)).tolist()
-    held_out = sorted(order[: round(_HELD_OUT_SHARE * len(order))])
+    order = np.random.default_rng(seed).permutation(_reached(original, measurements)).tolist()
+    cut = round(_HELD_OUT_SHARE * len(order))
+    kept, held_out = tuple(sorted(order[cut:])), tuple(sorted(order[:cut]))
     used, unseen = (
         _Misfit([measurements[n] for n in part], bandwidth_hz, averaged, range_db)
-        for part in (sorted(order[len(held_out) :]), held_out)
+        for part in (kept, held_out)
     )
     if len(used.errors_db(original)) <= len(unknowns):
         raise InputError(f"there are too few measurements for {len(unknowns)} unknowns")
@@ -97,7 +102,7 @@ def fit_materials(
     margins = used.margins(slopes(residuals, point, high), residuals(point))
     constants = tuple(map(_describe, unknowns, point, margins))
     errors_db = (part.rms_db(tracer) for part in (used, unseen) for tracer in (original, fitted))
-    return MaterialFit(fitted.scene, constants, tuple(held_out), *errors_db)
+    return MaterialFit(fitted.scene, constants, kept, held_out, *errors_db)
 
 
 class _Misfit:
@@ -139,12 +144,25 @@ class _Misfit:
 def _check(measurements: Sequence[Measurement], bandwidth_hz: float | None) -> None:
     if any(each.position_m is None or each.gain_db is None for each in measurements):
         raise InputError("a fit needs x, y, z and gain_db for every measurement")
-    if len(measurements) < _FEWEST_POSITIONS:
-        raise InputError(f"a fit needs at least {_FEWEST_POSITIONS} positions, not {len(measurements)}")
     if any((each.delay_s is None) != (bandwidth_hz is None) for each in measurements):
         raise InputError("delay profiles need the sounder's bandwidth, and path gains take none")
     if bandwidth_hz is not None:
         check_bandwidth(bandwidth_hz)
+
+
+def _reached(tracer: Tracer, measurements: Sequence[Measurement]) -> list[int]:
+    """The indices of those that some path reaches. No material could explain the others."""
+    traced = tracer.trace_many(np.array([each.position_m for each in measurements]), top=1)
+    indices = [index for index, paths in enumerate(traced) if len(paths)]
+    if len(indices) < _FEWEST_POSITIONS:
+        raise InputError(
+            f"a fit needs at least {_FEWEST_POSITIONS} positions that a path reaches, not {len(indices)}"
+        )
+    if left_out := len(measurements) - len(indices):
+        warnings.warn(
+            f"positions left out because no path reaches them: {left_out}", InputWarning, stacklevel=3
+        )
+    return indices
 
 
 def _residuals(tracer: Tracer, unknowns: list[Unknown], misfit: _Misfit) -> Callable[[Floats], Floats]:

@@ -4,6 +4,7 @@ from pytest import approx
 
 import beamd
 from beamd import analysis
+from beamd.errors import InputWarning
 from beamd.site.scene import load_materials
 from tests.analysis.channels import db
 
@@ -101,6 +102,16 @@ def test_noisy_fading_profiles_give_the_scattering_coefficient(room):
     vary = {"concrete": ["permittivity", "scattering"]}
     fit = analysis.fit_materials(beamd.load_scene(room), scattering, measured, vary, bandwidth_hz=1e9)
     assert [constant.value for constant in fit.constants] == approx([5.24, 0.6], rel=0.15)
+
+
+def test_a_position_that_no_path_reaches_is_left_out_and_counted(room):
+    scene = beamd.load_scene(room, materials={"concrete": "metal"})
+    tracer = make_tracer(scene)
+    outside = analysis.Measurement(position_m=np.array([3, -5, 1.5]), gain_db=np.array([-90.0]))
+    measured = [outside, *gains(tracer, places(8, 4.2, 5.8), 0.1)]
+    with pytest.warns(InputWarning, match="no path reaches them: 1"):
+        fit = analysis.fit_materials(scene, make_tracer, measured, {"plasterboard": ["conductivity"]})
+    assert sorted(fit.used + fit.held_out) == list(range(1, 9)) and fit.used_after_db < 0.2
 
 
 def test_a_constant_that_changes_nothing_is_called_undetermined(room):

@@ -136,6 +136,8 @@ def _array(job: TraceJob, side: str, specification: str | None) -> "Array | None
     if getattr(job, f"{side}_antenna").model_fields_set:
         raise click.UsageError(f"--{side}-array has its own element, so leave out --{side}-antenna")
     keys: dict[str, Any] = dict(key_values(specification))
+    if "" in keys:
+        raise click.UsageError(f"--{side}-array takes KEY=VALUE pairs, as in rows=2,columns=8")
     if "spacing_m" in keys:
         keys["spacing_m"] = (keys["spacing_m"],) * 2
     try:

@@ -75,7 +75,7 @@ def command(
         held_out = [measurements[index].name for index in fit.held_out]
         click.echo(json_line({"constants": list(map(asdict, fit.constants)), **errors, "held_out": held_out}))
     else:
-        click.echo(_text(fit, len(measurements)))
+        click.echo(_text(fit))
     if loose := [f"the {each.constant} of {each.material}" for each in fit.constants if not each.determined]:
         warnings.warn(f"the measurements do not settle {', '.join(loose)}", InputWarning, stacklevel=1)
     if fit.held_out_after_db > fit.held_out_before_db:
@@ -96,7 +96,7 @@ def _unknowns(vary: tuple[str, ...], scattering: bool) -> dict[str, list[str]]:
     return unknowns
 
 
-def _text(fit: "MaterialFit", positions: int) -> str:
+def _text(fit: "MaterialFit") -> str:
     from beamd.cli.columns import aligned
 
     constants = [["material", "constant", "scene", "fitted", "95 % from", "to"]]
@@ -106,7 +106,7 @@ def _text(fit: "MaterialFit", positions: int) -> str:
     errors = [f"{getattr(fit, name):.2f}" for name in _ERRORS]
     rows = [
         ["RMS error, dB", "positions", "before", "after"],
-        ["used in the fit", str(positions - len(fit.held_out)), *errors[:2]],
+        ["used in the fit", str(len(fit.used)), *errors[:2]],
         ["held out", str(len(fit.held_out)), *errors[2:]],
     ]
     return f"{aligned(constants, 2)}\n\n{aligned(rows, 1)}"
