@@ -15,6 +15,7 @@ from beamd.units import Floats
 AZIMUTH_STEP_DEG = 0.25
 _WIDEST_GAP_DEG = 30.0  # a measured response is not interpolated across more than this
 _CALIBRATION_COLUMNS = ("element", "gain_db", "phase_deg")
+_AZIMUTH_COLUMNS = ("azimuth_deg", "azimuth", "pan")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 
 
@@ -44,14 +45,19 @@ def read_response(path: Path, elements: int) -> NDArray[np.complex128]:
 
     The file's unit is arbitrary, so the result is scaled to a peak array gain of N.
     """
-    header, rows = _read_table(path, "pan", "azimuth", "azimuth_deg")
-    if len(header) != 1 + 2 * elements:
-        raise InputError(
-            f"{path}: has {len(header)} columns, and {elements} elements need {1 + 2 * elements}: "
-            "the azimuth, then a real and an imaginary part each"
-        )
-    table = _numbers(path, header, rows, list(range(len(header))))
-    table = table[np.isfinite(table[:, 0])]
+    header, rows = _read_table(path, *_AZIMUTH_COLUMNS)
+    names = [re.sub(r"^(re|im)_?0*(\d+)$", r"\1\2", name) for name in header]
+    parts = [f"{part}{element}" for element in range(elements) for part in ("re", "im")]
+    found = sum(bool(re.fullmatch(r"re\d+", name)) for name in names)
+    if found != elements:
+        raise InputError(f"{path}: has {found} elements (columns re0, re1, …), and the array has {elements}")
+    if absent := [part for part in parts if part not in names]:
+        raise InputError(f"{path}: the column {absent[0]} is missing")
+    azimuth = next(name for name in names if name in _AZIMUTH_COLUMNS)
+    table = _numbers(path, header, rows, [names.index(name) for name in (azimuth, *parts)])
+    for line, azimuth_deg in zip(rows, table[:, 0], strict=True):
+        if math.isnan(azimuth_deg):
+            raise InputError(f"{path}: line {line} has no azimuth")
     azimuths_deg, first = np.unique((table[:, 0] + 180) % 360 - 180, return_index=True)
     measured = table[first, 1::2] + 1j * table[first, 2::2]
     if len(measured) < 2 or np.diff(azimuths_deg).min() > _WIDEST_GAP_DEG:
@@ -90,9 +96,9 @@ def _read_table(path: Path, *names: str) -> tuple[list[str], dict[int, list[str]
     for index, line in enumerate(lines):
         separator = max(",;\t|", key=line.count) if re.search(r"[,;\t|]", line) else " "
         header = [re.sub(r"\W+", "_", cell.lower()).strip("_") for cell in _cells(path, line, separator)]
-        if len(header) >= 3 and set(header) & set(names):
+        if len(header) >= 2 and set(header) & set(names):
             below = enumerate(lines[index + 1 :], start=index + 2)
-            rows = {number: _cells(path, text, separator) for number, text in below if text[:1] != "#"}
+            rows = {number: _cells(path, text, separator) for number, text in below if text[:2] != "# "}
             while not header[-1]:
                 header.pop()
             return header, {number: cells for number, cells in rows.items() if any(cells)}

@@ -5,7 +5,7 @@ import math
 _MEMORY_S = 3.0
 _SINK_DB_S = 1.0  # a loss that lasts becomes the new normal at this rate
 _LONGEST_STEP_S = 0.2  # silence teaches nothing
-_WOBBLES = 6.0  # a fade is at least this many mean deviations deep
+_WOBBLES = 4.5  # a fade is at least this many mean deviations deep
 
 
 class FadeDetector:

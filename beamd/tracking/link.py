@@ -15,6 +15,7 @@ _FIRST_HOLD_S, _LONGEST_HOLD_S = 0.8, 3.2  # on a fallback, before the serving b
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.03, 1.0  # of reports
 _SHADOW_S = 0.25  # after leaving a path for a person, whose shadow late reports will show
 _TRUST_S, _LONGEST_TRUST_S = 0.5, 8.0  # in a report on a beam that has been left
+_WARY_S = 0.5  # after a fade
 _MARGIN_DB = 2.0
 _DEEPENING_DB = 4.0  # a fade that has just begun is expected to go this much deeper
 _DEEP_DB = 15.0  # in a fade this deep a fallback is tried, whatever the model says of it
@@ -129,4 +130,4 @@ class Link:
         self.active, self.reported_db, self._lowest_db = beam, None, math.inf
         self._selected_s = self._switched_s = now_s
         self.retry_s = now_s + self._hold_s + self._delay_s if beam else math.inf
-        self.wary_s = (self.retry_s if beam else now_s) + _TRUST_S
+        self.wary_s = (self.retry_s if beam else now_s) + _WARY_S

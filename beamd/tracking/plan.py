@@ -9,7 +9,7 @@ from beamd.tracking.crowd import NOT_CARRIED, follow_carrier, gather, place_carr
 from beamd.tracking.edges import borrow_place, narrow, next_place
 from beamd.tracking.fallbacks import fallback_beam, rank_fallbacks
 from beamd.tracking.lobes import SAME_DIRECTION, aim_routes, drift, main_route, strongest_lobes
-from beamd.tracking.motion import estimate
+from beamd.tracking.motion import Estimate, estimate
 from beamd.tracking.robust import best_route, draw_rows, expected_db, scatter, shape, suspect
 from beamd.tracking.routes import fill_unseen, merge_paths
 from beamd.tracking.schedule import REVIEW_S, schedule, watch_people
@@ -39,56 +39,23 @@ def decide(
     Returns the outcome, the number of beams, which of them turned, and when to decide again. To LOOK
     changes only the workspace, and gives the number of routes in place of that of beams.
     """
-    terminal, robust = terminals[0], policy.strategy == ROBUST
+    terminal, fresh = terminals[0], work.fresh[0]
     hold_s = schedule(terminal, now_s, policy) if task else 0.0
     where = estimate(terminal.track, now_s, ahead_s + hold_s / 2)
-    position_m = (where.plan_m.real, where.plan_m.imag, where.height_m)
-    spread_m = scatter(where, hold_s, policy, work.samples) if robust else 0j
-
     bodies = gather(people, carrier, now_s, ahead_s + min(hold_s, REVIEW_S) / 2, policy, work.bodies)
     if carrier != NOT_CARRIED:
         if task:
             follow_carrier(terminal, people, carrier, now_s)
         bodies += place_carrier(terminal, where, work.bodies[bodies])
-
-    found = 0
-    for place in range(PLACES if robust else 1):
-        wanted_here, shift_m, lift_m = next_place(place, spread_m, where, work.probes)
-        if wanted_here:
-            place_m = (position_m[0] + shift_m.real, position_m[1] + shift_m.imag, position_m[2] + lift_m)
-            room, ratio = (work.found[:_PROBE_PATHS], _PROBE_RANGE) if place else (work.found[:], _RANGE)
-            paths, known = room[: find_paths(model, place_m, ratio, room)], found
-            found = merge_paths(paths, place_m, shift_m, lift_m, place, policy, work.routes, found)
-            fill_unseen(paths, len(paths) == len(room), ratio, place, work.routes[:found])
-            for route in work.routes[known:found]:
-                shade(route, work.bodies[:bodies], where, work.samples, policy)
-            if place:
-                narrow(place, work.routes[:found], work.probes)
+    found = _survey(model, policy, work, where, hold_s, work.bodies[:bodies])
     routes = work.routes[:found]
     aim_routes(array, routes, work.aims)
     if task == LOOK:
         return KEPT, found, 0, now_s
 
-    fresh, spare = work.fresh[0], work.fresh[1]
-    if robust:
-        for sample in work.samples:
-            sample.place = borrow_place(sample, spread_m, where, work.probes)
-        if task & WARY:
-            suspect(routes)
-    rows = work.rows[: draw_rows(array, routes, work.samples, work.rows, work.matched) if robust else 0]
-    if len(rows):
-        plain = work.aims[best_route(routes)]
-        gain_db = shape(work.samples, rows, work.matched, plain, policy, fresh, spare)
-        improved = gain_db - expected_db(held[0], work.samples, rows, work.matched) > _ROBUST_WORTH_SENDING_DB
-    else:
-        if found and policy.strategy != RADIAL:
-            strongest_lobes(terminal, routes, work.aims, policy, spare)
-        else:
-            x, y, z = unit(subtract(position_m, policy.ap_m))
-            steer(array, x, y, z, spare)
-        assign(fresh, 1.0, spare)
-        realise(fresh, policy.phase_bits, policy.amplitude_bits)
-        improved = power(field(spare, fresh)) > power(field(spare, held[0])) * 10 ** (_WORTH_SENDING_DB / 10)
+    if policy.strategy == ROBUST and task & WARY:
+        suspect(routes)
+    improved = _serve(array, policy, work, terminal, where, routes, held[0])
     # Losing every path, or finding one again, is always news.
     improved |= task & AFRESH != 0 or (found == 0) != (terminal.chains[0] == NO_CHAIN)
 
@@ -110,6 +77,60 @@ def decide(
     watch_people(terminal, routes, serving, now_s)
     _predict(terminal, routes, work.aims, serving, held)
     return outcome, terminal.count, terminal.turned, terminal.due_s
+
+
+@inner_kernel
+def _survey(
+    model: Any, policy: Policy, work: Workspace, where: Estimate, hold_s: float, bodies: Records
+) -> int:
+    """Find the routes, and what people do to them. Returns how many there are."""
+    robust, found = policy.strategy == ROBUST, 0
+    spread_m = scatter(where, hold_s, policy, work.samples) if robust else 0j
+    for place in range(PLACES if robust else 1):
+        needed, shift_m, lift_m = next_place(place, spread_m, where, work.probes)
+        if needed:
+            plan_m = where.plan_m + shift_m
+            place_m = (plan_m.real, plan_m.imag, where.height_m + lift_m)
+            room, ratio = (work.found[:_PROBE_PATHS], _PROBE_RANGE) if place else (work.found[:], _RANGE)
+            paths, known = room[: find_paths(model, place_m, ratio, room)], found
+            found = merge_paths(paths, place_m, shift_m, lift_m, place, policy, work.routes, found)
+            fill_unseen(paths, len(paths) == len(room), ratio, place, work.routes[:found])
+            for route in work.routes[known:found]:
+                shade(route, bodies, where, work.samples, policy)
+            if place:
+                narrow(place, work.routes[:found], work.probes)
+    if robust:
+        for sample in work.samples:
+            sample.place = borrow_place(sample, spread_m, where, work.probes)
+    return found
+
+
+@inner_kernel
+def _serve(
+    array: Manifold,
+    policy: Policy,
+    work: Workspace,
+    terminal: Record,
+    where: Estimate,
+    routes: Records,
+    old: Split,
+) -> bool:
+    """Make the serving beam in work.fresh[0], and say whether it is enough better than the old one."""
+    fresh, spare, samples, matched = work.fresh[0], work.fresh[1], work.samples, work.matched
+    rows = work.rows[
+        : draw_rows(array, routes, samples, work.rows, matched) if policy.strategy == ROBUST else 0
+    ]
+    if len(rows):
+        gain_db = shape(samples, rows, matched, work.aims[best_route(routes)], policy, fresh, spare)
+        return gain_db > expected_db(old, samples, rows, matched) + _ROBUST_WORTH_SENDING_DB
+    if len(routes) and policy.strategy != RADIAL:
+        strongest_lobes(terminal, routes, work.aims, policy, spare)
+    else:
+        x, y, z = unit(subtract((where.plan_m.real, where.plan_m.imag, where.height_m), policy.ap_m))
+        steer(array, x, y, z, spare)
+    assign(fresh, 1.0, spare)
+    realise(fresh, policy.phase_bits, policy.amplitude_bits)
+    return power(field(spare, fresh)) > power(field(spare, old)) * 10 ** (_WORTH_SENDING_DB / 10)
 
 
 @inner_kernel

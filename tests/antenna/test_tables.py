@@ -63,14 +63,14 @@ def test_a_measured_line_of_elements_steers_like_the_real_one(tmp_path):
     response *= np.exp(
         2j * np.pi * np.random.default_rng(0).random((len(azimuths), 1))
     )  # the sounder's drift
-    header = "azimuth_deg," + ",".join(f"re{n},im{n}" for n in range(8))
-    table = np.column_stack([azimuths, response.view(float)])
+    header = ",".join(f"{part}{n:02}" for part in ("re", "im") for n in range(8)) + ",azimuth_deg"
+    table = np.column_stack([response.real, response.imag, azimuths])
     np.savetxt(tmp_path / "line.csv", table, delimiter=",", header=header, comments="")
     array = build_array(settings((90, 0, 0), kind="measured", elements=8, response=tmp_path / "line.csv"))
     toward = plain.unit(90 + 31, 0)
     assert plain.array_factor(settings((90, 0, 0), rows=1, columns=8), array.aim(toward), toward) > 7.98
     assert array.gain(array.aim(toward), [toward, -toward]) == pytest.approx([8, 0], abs=0.15)
-    with pytest.raises(InputError, match="has 17 columns, and 9 elements need 19"):
+    with pytest.raises(InputError, match=r"has 8 elements .*the array has 9"):
         build_array(settings(kind="measured", elements=9, response=tmp_path / "line.csv"))
 
 

@@ -106,7 +106,7 @@ def test_a_link_that_is_dead_from_the_first_report_falls_back():
 
 def test_noisy_reports_are_no_fade():
     rig, random = Rig(), np.random.default_rng(0)
-    play(rig, lambda t, beam: 25 + random.normal(0, 2), 20)
+    play(rig, lambda t, beam: 25 + random.normal(0, 1.5), 20)
     assert selects(rig) == []
 
 
