@@ -1,8 +1,9 @@
 """The live page and the coverage map.
 
-The daemon serves ten walking terminals among six people, as in `latency`, in rounds with the page
-open and closed by turns. Latency is the median from an MQTT publish to the driver's socket. The page is
-open in headless Chromium, which draws in software on the same cores, at the lowest priority. Then the
+The daemon serves ten walking terminals among six people, as in `latency`, in rounds with the page open and
+closed by turns. Latency is the median from an MQTT publish to the driver's socket. The page is either a
+socket that takes frames as fast as they come, as a browser on another machine does, or headless Chromium,
+which draws in software on the daemon's own cores, at the lowest priority. Then the
 daemon holds 500 terminals, and 15 browsers ask for frames without end and read none. The map is
 `beamd coverage` on `open_plan` with a 12×12 array, from the start of the process to its CSV, with warm caches.
 """
@@ -14,8 +15,13 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
+
+from playwright.sync_api import Browser
 
 from benchmarks.browser import chromium
 from benchmarks.latency import time_round
@@ -23,7 +29,7 @@ from benchmarks.rig import Daemon, fix_packet, mosquitto, publisher, wait_for, w
 from benchmarks.sink import Sink
 from benchmarks.table import Row
 
-_ROUNDS = 6
+_ROUNDS = 5
 _TERMINALS, _STALLED = 500, 15
 _OPEN_PLAN = Path(__file__).parents[1] / "tests/data/rooms/open_plan/scene.xml"
 
@@ -43,8 +49,33 @@ def stalled_browser(port: int, requests: int) -> socket.socket:
     return connection
 
 
-def _latency(folder: Path) -> Row:
-    times_s: dict[bool, list[float]] = {True: [], False: []}
+@contextlib.contextmanager
+def _remote_page(port: int) -> Iterator[None]:
+    def read() -> None:
+        with contextlib.suppress(ConnectionError):
+            while connection.recv(2**16):
+                pass
+
+    with stalled_browser(port, 200) as connection:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
+        (reader := threading.Thread(target=read)).start()
+        yield
+        connection.shutdown(socket.SHUT_RDWR)
+        reader.join()
+
+
+@contextlib.contextmanager
+def _local_page(browser: Browser, port: int) -> Iterator[None]:
+    with browser.new_page() as page:
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.locator("#health dd").first.wait_for()
+        for process in browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]:
+            _lower_priority(process["id"])
+        yield
+
+
+def _latency(folder: Path) -> list[Row]:
+    times_s: dict[str, list[float]] = defaultdict(list)
     with (
         mosquitto(folder) as broker,
         Daemon(folder, broker.url, tracking={"release_after_s": 0.3}).wait_ready() as daemon,
@@ -52,18 +83,21 @@ def _latency(folder: Path) -> Row:
         publisher(broker) as connection,
         chromium() as browser,
     ):
-        page = browser.new_page()
-        for is_open in (True, False) * _ROUNDS:
-            page.goto(f"http://127.0.0.1:{daemon.http_port}/" if is_open else "about:blank")
-            if is_open:
-                page.locator("#health dd").first.wait_for()
-            for process in browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]:
-                _lower_priority(process["id"])
-            sink.serve(0.4)  # the daemon has missed its driver meanwhile
-            time_round(connection, sink, times_s[is_open], times_s[is_open])
-    open_us, closed_us = (1e6 * statistics.median(times_s[is_open]) for is_open in (True, False))
-    measured = f"{100 * (open_us / closed_us - 1):+.1f} % ({open_us:.0f} µs against {closed_us:.0f} µs)"
-    return Row("Publish to driver with the page open", measured, "under +10 %", open_us < 1.1 * closed_us)
+        for _ in range(_ROUNDS):
+            for name, page in (
+                ("in Chromium on the same cores", _local_page(browser, daemon.http_port)),
+                ("", contextlib.nullcontext()),
+                ("elsewhere", _remote_page(daemon.http_port)),
+            ):
+                with page:
+                    sink.serve(0.4)  # the daemon has missed its driver meanwhile
+                    time_round(connection, sink, times_s[name], times_s[name])
+    closed_us, rows = 1e6 * statistics.median(times_s.pop("")), []
+    for name, each_s in reversed(times_s.items()):
+        open_us = 1e6 * statistics.median(each_s)
+        measured = f"{100 * (open_us / closed_us - 1):+.1f} % ({open_us:.0f} µs against {closed_us:.0f} µs)"
+        rows.append(Row(f"Latency, page open {name}", measured, "under +10 %", open_us < 1.1 * closed_us))
+    return rows
 
 
 def _lower_priority(pid: int) -> None:
@@ -110,4 +144,4 @@ def _map(folder: Path) -> Row:
 
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
-        return [measure(Path(name)) for measure in (_latency, _stall, _map)]
+        return [*_latency(folder := Path(name)), _stall(folder), _map(folder)]

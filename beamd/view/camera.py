@@ -8,20 +8,23 @@ import asyncio
 import json
 import math
 import time
-from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from beamd.scene.model import Scene
+from beamd.site.model import Site
+from beamd.tracking.snapshot import PersonView, TerminalView
 from beamd.view import frames
 from beamd.view.frames import Backdrop, Json
 
 if TYPE_CHECKING:
     from beamd.service.status import Status
 
-PERIOD_S = 0.1
+_PERIOD_S, _LONGEST_PERIOD_S = 0.1, 5.0  # a browser gives up after 10 s
 _MAX_LOAD = 0.03  # the share of the loop's time that pages may take
 _HEALTH_PERIOD_S = 1.0
-_LINKS_PER_FRAME = 4  # besides the chosen ones; with more terminals than this, they take turns
+_LINKS_PER_FRAME = 4  # besides the chosen ones; if more are in sight, they take turns
 _PLACES_PER_SLICE = 64
 
 
@@ -30,6 +33,7 @@ class Viewer:
     """What one browser wants, and what it has been told."""
 
     chosen: str | None = None
+    in_sight: tuple[str, ...] = ()  # the other terminals whose figures it shows
     backdrop: Backdrop | None = None
     last_switch: int = 0
     slow: object = None
@@ -41,14 +45,14 @@ class Camera:
         self._status = status
         self._asking: list[Viewer] = []
         self._asked = asyncio.Event()
-        self._turns: deque[str] = deque()
+        self._turn = 0
         self._backdrop: Backdrop | None = None
         self._scenery = ""
         self._slow: Json = {}  # what is refreshed only now and then
         self._slow_s = -math.inf
         self._objects: object = None
         self._movables: list[Json] = []
-        self._busy_s = self._resumed_s = 0.0
+        self._busy_s = self._aside_s = self._resumed_s = 0.0  # CPU time on the loop, and in a thread
 
     async def next_messages(self, viewer: Viewer) -> list[str]:
         """The next frame, after the scenery if that is new to this viewer."""
@@ -69,31 +73,27 @@ class Camera:
             for viewer in viewers:
                 if viewer.waiting and not viewer.waiting.done():
                     viewer.waiting.set_result(messages.get(viewer, ["{}"]))
-            await asyncio.sleep(max(PERIOD_S, self._busy_s / _MAX_LOAD) - (time.monotonic() - started_s))
+            period_s = max(_PERIOD_S, self._busy_s / _MAX_LOAD, self._aside_s / _MAX_LOAD)
+            await asyncio.sleep(min(period_s, _LONGEST_PERIOD_S) - (time.monotonic() - started_s))
 
     async def _take(self, viewers: list[Viewer]) -> dict[Viewer, list[str]]:
         status, backdrop = self._status, await self._current_backdrop()
         tracker, now_s = status.tracker, time.monotonic()
-        self._busy_s, self._resumed_s = 0.0, time.thread_time()
-        terminals, people = tracker.places(now_s)
-        names = [each.id for each in terminals]
-        shared = {
-            "time": round(now_s - status.started_s, 3),
-            "terminals": await self._places(terminals),
-            "people": await self._places(people),
-        }
+        self._busy_s, self._aside_s, self._resumed_s = 0.0, 0.0, time.thread_time()
+        terminals, people = [await self._places(views) for views in tracker.places(now_s)]
+        shared = {"time": round(now_s - status.started_s, 3), "terminals": terminals, "people": people}
+        names = [place[0] for place in terminals]
         present = set(names)
         chosen = {
             each: each.chosen if each.chosen in present else next(iter(names), None) for each in viewers
         }
         links, patterns = [], {}
-        for name in dict.fromkeys([*filter(None, chosen.values()), *self._next_turns(names)]):
+        for name in dict.fromkeys([*filter(None, chosen.values()), *self._next_turns(viewers)]):
             await self._give_way()
             for view in tracker.snapshot(time.monotonic(), [name]).terminals:
                 links.append(frames.link(view, backdrop, name in chosen.values()))
                 if name in chosen.values():
-                    await self._give_way()
-                    patterns[name] = await asyncio.to_thread(frames.pattern_db, backdrop.array, view)
+                    patterns[name] = await self._pattern(backdrop, view)
         self._refresh_slow(backdrop, now_s)
         messages = {}
         for viewer, choice in chosen.items():
@@ -110,30 +110,42 @@ class Camera:
         await asyncio.sleep(0)
         self._resumed_s = time.thread_time()
 
-    async def _places(self, views: Any) -> list[Any]:
-        places: list[Any] = []
-        for start in range(0, len(views), _PLACES_PER_SLICE):
-            places += map(frames.place, views[start : start + _PLACES_PER_SLICE])
-            await self._give_way()
+    async def _pattern(self, backdrop: Backdrop, view: TerminalView) -> list[float]:
+        """In a thread, since a large array's takes too long for a slice."""
+
+        def timed() -> tuple[list[float], float]:
+            started_s = time.thread_time()
+            return frames.pattern_db(backdrop.array, view), time.thread_time() - started_s
+
+        await self._give_way()
+        pattern_db, spent_s = await asyncio.to_thread(timed)
+        self._aside_s += spent_s
+        self._resumed_s = time.thread_time()
+        return pattern_db
+
+    async def _places(self, views: Iterable[PersonView]) -> list[Any]:
+        places = []
+        for count, view in enumerate(views, 1):
+            places.append(frames.place(view))
+            if count % _PLACES_PER_SLICE == 0:
+                await self._give_way()
         return places
 
     async def _current_backdrop(self) -> Backdrop:
         status = self._status
         while self._backdrop is None or self._backdrop.site is not status.site:
-            self._backdrop, self._scenery = await asyncio.to_thread(self._paint)
+            self._backdrop, self._scenery = await asyncio.to_thread(self._paint, status.site, status.scene)
             self._objects = None
         return self._backdrop
 
-    def _paint(self) -> tuple[Backdrop, str]:
-        backdrop = Backdrop.of(self._status.site, self._status.scene)
+    def _paint(self, site: Site, scene: Scene) -> tuple[Backdrop, str]:
+        backdrop = Backdrop.of(site, scene)
         return backdrop, _encode({"scenery": backdrop.describe(demo=self._status.controls is not None)})
 
-    def _next_turns(self, names: list[str]) -> list[str]:
-        if len(names) <= _LINKS_PER_FRAME:
-            return names
-        if not self._turns:
-            self._turns.extend(names)
-        return [self._turns.popleft() for _ in range(min(_LINKS_PER_FRAME, len(self._turns)))]
+    def _next_turns(self, viewers: list[Viewer]) -> list[str]:
+        names = list(dict.fromkeys(name for viewer in viewers for name in viewer.in_sight))
+        self._turn = (self._turn + _LINKS_PER_FRAME) % max(len(names), 1)
+        return (names[self._turn :] + names[: self._turn])[:_LINKS_PER_FRAME]
 
     def _refresh_slow(self, backdrop: Backdrop, now_s: float) -> None:
         status = self._status

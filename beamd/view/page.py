@@ -26,7 +26,8 @@ MAX_VIEWERS = 16
 _HEARTBEAT_S = 20.0
 _SEND_S = 10.0
 _SEND_BUFFER_BYTES = 2**17  # the kernel would otherwise keep megabytes for a stalled browser
-_MAX_MESSAGE_BYTES = 4096
+_MAX_MESSAGE_BYTES = 2**14
+_MAX_IN_SIGHT = 12
 _MESSAGE_GAP_S = 0.005  # so that no browser can keep the loop busy
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
@@ -101,15 +102,19 @@ class _Live:
                     raise PayloadError("the page speaks JSON")
                 fields = decode_map(message.data.encode())
                 if "frame" in fields:
-                    await self._send_frame(socket, viewer, fields["frame"])
+                    await self._send_frame(socket, viewer, fields)
                 else:
                     self._obey(fields)
             except PayloadError as error:
                 self._status.drops.add("page_request", f"refused a request from the live page: {error}")
             await asyncio.sleep(_MESSAGE_GAP_S)
 
-    async def _send_frame(self, socket: web.WebSocketResponse, viewer: Viewer, chosen: object) -> None:
+    async def _send_frame(
+        self, socket: web.WebSocketResponse, viewer: Viewer, fields: dict[str, Any]
+    ) -> None:
+        chosen, others = fields["frame"], fields.get("others")
         viewer.chosen = chosen if isinstance(chosen, str) else None
+        viewer.in_sight = tuple(map(str, others[:_MAX_IN_SIGHT])) if isinstance(others, list) else ()
         for text in await self._camera.next_messages(viewer):
             async with asyncio.timeout(_SEND_S):
                 await socket.send_str(text)

@@ -1,4 +1,5 @@
 import json
+import re
 
 from playwright.sync_api import expect
 
@@ -94,6 +95,7 @@ def test_the_page_keeps_ids_as_text_is_read_only_and_reconnects(page, served):
     expect(page.locator("#terminal-count")).to_have_text("50 of 60")
     expect(page.locator("#notice")).to_be_hidden()
     page.get_by_label("Find a terminal").fill("tag59")
+    expect(page.locator("#roster tr").last).to_have_text(re.compile(r"tag59direct–\d+\.\d"))
     page.get_by_role("button", name="tag59").click()
     expect(page.locator("#timeline-name")).to_have_text("tag59")
     page.faults[:] = [fault for fault in page.faults if "WebSocket connection" not in fault]

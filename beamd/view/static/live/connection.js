@@ -8,7 +8,7 @@ export class Connection {
   #socket;
   #watchdog;
 
-  /** `page` has `chosen`, `hear(message)`, and `trouble(text)`, whose text is empty once all is well. */
+  /** `page` has `request()`, `hear(message)`, and `trouble(text)`, whose text is empty once all is well. */
   constructor(page) {
     this.page = page;
     this.#open();
@@ -38,7 +38,7 @@ export class Connection {
 
   #ask() {
     if (this.#socket.readyState !== WebSocket.OPEN) return;
-    this.send({ frame: this.page.chosen });
+    this.send(this.page.request());
     this.#watch();
   }
 

@@ -1,6 +1,7 @@
 // What this page has seen of each terminal in the last while. The daemon keeps no history for it.
 
 export const WINDOW_S = 30;
+const STALE_S = 5;
 const NO_SIGNAL_DB = -100;
 const MOST_SWITCHES = 50;
 
@@ -19,6 +20,9 @@ export class History {
     if (frame.time < this.now) this.#terminals.clear(); // the daemon has restarted
     this.now = frame.time;
     this.#terminals = new Map(frame.terminals.map(([id]) => [id, this.of(id)]));
+    for (const terminal of this.#terminals.values()) {
+      if (terminal.samples.at(-1)?.[0] < frame.time - STALE_S) terminal.link = null;
+    }
     for (const link of frame.links) {
       const terminal = this.of(link.id);
       terminal.link = link;

@@ -25,6 +25,11 @@ class Page {
     this.chosen = id;
   }
 
+  /** For the next frame: the terminal to show in full, and the others whose figures are in sight. */
+  request() {
+    return { frame: this.chosen, others: this.#roster.inSight };
+  }
+
   send(message) {
     this.#connection.send(message);
   }

@@ -38,7 +38,7 @@ export function chosenRays(plan, scenery, link, people) {
       rays.over.push(svg("path", { class: "cross", d: CROSS, transform: plan.translation(cutPlace(plan, path, people)) }));
     }
     if (turns.length) {
-      const text = `${beam ? `${beam} · ` : ""}${touched(path, 0, scenery.floor)}`;
+      const text = `${beam ? `${beam} · ` : ""}${touched(path, 0, scenery.floor)}${turns.length > 1 ? ` +${turns.length - 1}` : ""}`;
       rays.labels.push({ text, style: role, place: turns[0], radius: 5 });
     }
   }

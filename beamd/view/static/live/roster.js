@@ -5,10 +5,12 @@ import { signal } from "./history.js";
 import { pathInUse, route } from "./words.js";
 
 const MOST_ROWS = 50;
+const ALL_IN_SIGHT = 12; // up to here, the plan has a path for every terminal
 const FILTER_FROM = 7;
 const HOLD_MS = 400; // between changes of the figures
 
 export class Roster {
+  inSight = [];
   #rows = new Map();
   #drawn = { chosen: null, ms: -Infinity };
 
@@ -19,6 +21,7 @@ export class Roster {
   draw() {
     const { frame, history, scenery } = this.page;
     if (frame.chosen === this.#drawn.chosen && performance.now() - this.#drawn.ms < HOLD_MS) return;
+    const newlyChosen = frame.chosen !== this.#drawn.chosen;
     this.#drawn = { chosen: frame.chosen, ms: performance.now() };
     const filter = byId("filter");
     filter.hidden = frame.terminals.length < FILTER_FROM && !filter.value;
@@ -37,6 +40,16 @@ export class Roster {
       write(set(way, { title: words }), words);
       [link?.reported, link?.predicted, link?.radial].forEach((snr, n) => write(numbers[n], figure(signal(snr))));
     }
+    this.#look(newlyChosen && this.#rows.get(frame.chosen));
+  }
+
+  /** Scroll to a row if it is out of sight, and note which are in sight. */
+  #look(wanted) {
+    const box = byId("roster").closest(".scroll");
+    const shows = (row) => row.offsetTop + row.offsetHeight > box.scrollTop && row.offsetTop < box.scrollTop + box.clientHeight;
+    if (wanted && !shows(wanted)) box.scrollTop = wanted.offsetTop - box.clientHeight / 2;
+    const others = [...this.#rows].filter(([id]) => id !== this.#drawn.chosen);
+    this.inSight = others.filter(([, row]) => this.#rows.size <= ALL_IN_SIGHT || shows(row)).map(([id]) => id).slice(0, ALL_IN_SIGHT);
   }
 
   #make(id) {
