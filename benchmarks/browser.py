@@ -80,7 +80,9 @@ def redraw(path: Path) -> None:
         page.wait_for_timeout(3000)
         page.locator("#headline", has_text="so the beam bounces").wait_for()
         page.screenshot(path=path)
-    Image.open(path).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(path, optimize=True)
+    Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3).save(
+        path, optimize=True
+    )
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ def link(view: TerminalView, backdrop: Backdrop, with_every_path: bool) -> Json:
             "gain": _decibels(path.gain_db),
             "blockage": _decibels(path.blockage_db),
         }
-        if with_every_path or index == beams[view.active]
+        if with_every_path or index in (beams[0], beams[view.active])
         else None
         for index, path in enumerate(view.paths)
     ]

@@ -23,6 +23,7 @@ INK = "#1c2330"
 MOST_POSITIONS, MOST_PATHS = 6, 12  # that a picture of paths shows
 _CORNER_IN, _BESIDE_IN = (0.7, 0.4), 2.6  # room for the labels, and for the legend
 _POINTS_PER_PX = 0.75
+_FULL_WEIGHT_IN_PER_M = 0.22
 _FADE_DB = 30.0  # a path this far below the strongest gets the thinnest line
 _BY_LETTER = {
     "R": ("o", "reflection"),
@@ -38,8 +39,11 @@ def draw_plan(axes: "Axes", plan: FloorPlan, scene: Scene, over_map: bool = Fals
 
     if not over_map:
         _fill(axes, plan.floor, facecolor="#f5f6f8", zorder=0)
+    # Lines get lighter at a small scale, so that they do not run together.
+    inches_per_m = axes.bbox.width / axes.figure.dpi / np.ptp(_limits_m(plan)[:, 0])
+    points_per_px = _POINTS_PER_PX * float(np.clip(inches_per_m / _FULL_WEIGHT_IN_PER_M, 0.35, 1))
     for layer in plan.layers:
-        colour, width = INK if over_map else layer.look.colour, layer.look.width_px * _POINTS_PER_PX
+        colour, width = INK if over_map else layer.look.colour, layer.look.width_px * points_per_px
         dashes = tuple(dash * _POINTS_PER_PX / width for dash in layer.look.dashes_px)
         style: dict[str, Any] = {
             "color": colour,

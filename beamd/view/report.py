@@ -80,7 +80,7 @@ def _verdict(result: Result) -> str:
     for name in (own, *(rival for rival in _RIVALS if rival in others)):
         figures = result.scores[name].figures()
         if figures["loss_db"] is None or figures["outage"] is None:
-            return "Nothing was scored: no path reached a terminal."
+            return "Nothing was scored: the log is too short, or no path reached a terminal."
         loss, outage = f"{figures['loss_db']:.2f} dB", f"{100 * figures['outage']:.2f} %"
         sentences.append(
             f"The {own} strategy loses {loss} to the best beam, and is in outage {outage} of the time."

@@ -61,6 +61,9 @@ def test_a_person_dragged_into_a_link_makes_another_path_take_over(page, tmp_pat
         expect(page.locator('#plan .ray.blocked[data-kinds=""]')).to_have_count(1)
         expect(page.locator("#switches")).to_contain_text("a person is in the way")
 
+        page.get_by_role("button", name="phone").click()  # whose link somebody with no tag walks through
+        expect(page.locator("#switches")).to_contain_text("To fallback 1: the link faded")
+
         closed = page.locator("#plan .movable").get_attribute("d")
         page.get_by_role("button", name="Open door").click()
         expect(page.locator("#plan .movable")).not_to_have_attribute("d", closed)

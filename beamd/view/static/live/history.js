@@ -7,6 +7,9 @@ const MOST_SWITCHES = 50;
 
 export const signal = (snr) => (snr == null || snr <= NO_SIGNAL_DB ? null : snr);
 
+/** A reported fade on the direct path shows that radial steering's prediction is wrong, by an unknown amount. */
+export const radial = (link) => (link.active && link.paths[link.beams[0]]?.kinds === "" ? null : link.radial);
+
 export class History {
   now = 0;
   #terminals = new Map();
@@ -26,7 +29,7 @@ export class History {
     for (const link of frame.links) {
       const terminal = this.of(link.id);
       terminal.link = link;
-      terminal.samples.push([frame.time, ...[link.radial, link.predicted, link.reported].map(signal)]);
+      terminal.samples.push([frame.time, ...[radial(link), link.predicted, link.reported].map(signal)]);
       while (terminal.samples[0][0] < frame.time - WINDOW_S) terminal.samples.shift();
     }
     for (const [id, time, active, reason] of frame.switches ?? []) {

@@ -1,7 +1,7 @@
 // The table of terminals, in which one is chosen.
 
 import { byId, figure, html, keep, set, write } from "../shared/dom.js";
-import { signal } from "./history.js";
+import { radial, signal } from "./history.js";
 import { pathInUse, route } from "./words.js";
 
 const MOST_ROWS = 50;
@@ -38,7 +38,7 @@ export class Roster {
       set(name.firstChild, { "aria-pressed": id === frame.chosen });
       const words = link ? describe(link, scenery) : "";
       write(set(way, { title: words }), words);
-      [link?.reported, link?.predicted, link?.radial].forEach((snr, n) => write(numbers[n], figure(signal(snr))));
+      [link?.reported, link?.predicted, link && radial(link)].forEach((snr, n) => write(numbers[n], figure(signal(snr))));
     }
     this.#look(newlyChosen && this.#rows.get(frame.chosen));
   }

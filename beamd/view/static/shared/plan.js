@@ -6,6 +6,7 @@ const MARGIN_PX = 8;
 const LABEL_PX = 14; // more above and below, for names on the walls
 const FOOT_PX = 16; // for the ruler and the buttons
 const MOST_ZOOM = 64;
+const FULL_WEIGHT_PX_PER_M = 25; // at a smaller scale, lines get lighter so that they do not run together
 
 const lineStyle = (layer) => ({
   fill: "none",
@@ -35,6 +36,7 @@ export class Plan {
   #ruler = svg("path", { class: "ruler" });
   #rulerText = svg("text");
   bounds = [[0, 0], [1, 1]];
+  #walls = [];
   #zoom = 1;
   #centre = [0.5, 0.5];
   #zoomOut;
@@ -65,11 +67,12 @@ export class Plan {
     this.box.style.setProperty("--shape", Math.min(Math.max((high[0] - low[0]) / (high[1] - low[1]), 0.7), 2.2));
     const named = (layer, attributes) => svg("path", attributes, svg("title", {}, layer.name));
     const thin = (layer) => ({ stroke: layer.colour, "stroke-opacity": 0.8, "stroke-linejoin": "round" });
+    this.#walls = plan.layers.map((layer) => [named(layer, { d: layer.walls, ...lineStyle(layer) }), layer.width_px]);
     this.#drawing.replaceChildren(
       svg("path", { class: "floor", d: plan.floor }),
       ...plan.layers.map((layer) => named(layer, { d: layer.areas, fill: layer.colour, "fill-opacity": 0.18, ...thin(layer) })),
       ...plan.layers.map((layer) => named(layer, { d: layer.edges, fill: "none", ...thin(layer) })),
-      ...plan.layers.map((layer) => named(layer, { d: layer.walls, ...lineStyle(layer) })),
+      ...this.#walls.map(([node]) => node),
     );
     this.#layOut();
   }
@@ -113,6 +116,8 @@ export class Plan {
     const transform = `${this.translation(low)} scale(${this.scale} ${-this.scale})`;
     set(this.#drawing, { transform });
     set(this.metres, { transform });
+    const weight = Math.min(Math.max(this.scale / FULL_WEIGHT_PX_PER_M, 0.35), 1);
+    for (const [node, width] of this.#walls) set(node, { "stroke-width": width * weight });
     this.box.classList.toggle("zoomed", this.#zoom > 1);
     this.#zoomOut.disabled = this.#zoom === 1;
     this.#drawRuler();
