@@ -1,12 +1,26 @@
 """Real-time, ray-traced beam tracking for millimetre-wave access points."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from beamd.errors import InputError as InputError
+    from beamd.errors import InputWarning as InputWarning
+    from beamd.events import ObjectState as ObjectState
+    from beamd.scene.load import load_scene as load_scene
+    from beamd.scene.model import Scene as Scene
+    from beamd.site.model import load_site as load_site
+    from beamd.site.propagation import Antenna as Antenna
+    from beamd.site.propagation import Propagation as Propagation
+    from beamd.tracing.paths import Paths as Paths
+    from beamd.tracing.tracer import Tracer as Tracer
 
 # Names load on first use, so that hardware drivers and `beamd --help` never import numba.
 _PUBLIC = {
     "Antenna": "beamd.site.propagation",
     "InputError": "beamd.errors",
+    "InputWarning": "beamd.errors",
+    "ObjectState": "beamd.events",
     "Paths": "beamd.tracing.paths",
     "Propagation": "beamd.site.propagation",
     "Scene": "beamd.scene.model",
