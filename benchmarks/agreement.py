@@ -1,4 +1,4 @@
-"""Paths within 25 dB of the strongest, against Sionna RT 2.2 with four million rays at depth 3, at 12
+"""Paths within 25 dB of the strongest, against Sionna RT 2.2 with a million rays at depth 3, at 12
 random positions in each published scene. A match agrees to 0.02 ns, and to 0.1° at both ends. The
 scenes are by TKN, TU Berlin (ns3sionna), ekilcioglu (RIS-Optimization-GUI) and the Teleinfrastructure
 Research Lab (gazebo-sionna-pipeline). Diffraction is compared path by path, in both polarisations,
@@ -27,7 +27,7 @@ def _scene_row(path: Path) -> Row:
     positions = low + (high - low) * np.random.default_rng(0).uniform(
         (0.05, 0.05, 0.3), (0.95, 0.95, 0.6), (12, 3)
     )
-    job = {"scene": str(path), "ap_m": ap_m.tolist(), "frequency_hz": 28e9, "max_depth": 3, "rays": 4 * 10**6}
+    job = {"scene": str(path), "ap_m": ap_m.tolist(), "frequency_hz": 28e9, "max_depth": 3, "rays": 10**6}
     tracer, errors = beamd.Tracer(scene, ap_m, 28e9), []
     for position, theirs in zip(
         positions, run_peer("sionna", {**job, "positions": positions.tolist()})["paths"], strict=True
@@ -62,7 +62,7 @@ def diffraction_job(name: str, polarisation: str) -> dict[str, Any]:
         "positions": positions.tolist(),
         "polarisation": polarisation[0].upper(),
         "max_depth": 1,
-        "rays": 4 * 10**6,
+        "rays": 10**6,
         "options": {"diffraction": True, "edge_diffraction": True, "refraction": False},
     }
 

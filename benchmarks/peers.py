@@ -42,7 +42,8 @@ def run_peer(name: str, job: dict[str, Any]) -> Any:
     )
     if done.returncode:
         raise RuntimeError(f"{name} failed: {done.stderr[-2000:]}")
-    return json.loads(done.stdout.splitlines()[-1])
+    # The peers log to standard output too.
+    return json.loads(next(line for line in done.stdout.splitlines() if line.startswith('{"')))
 
 
 def twin_gain_db(path: dict[str, Any], paths: Paths) -> float | None:
