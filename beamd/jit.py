@@ -151,7 +151,9 @@ def _read_module(file: Path) -> tuple[str, list[Path]]:
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_Compiler, **options
+    )(function)
     dispatcher._cache = _KernelCache(function)
     # Left alone, numba compiles a callee once more for each constant that it is called with.
     template = dispatcher.get_call_template
@@ -165,6 +167,26 @@ class _UnoptimisedLibrary(codegen.JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _SelfContainedLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Keep a private copy of each callee.
+
+        A shared one would be whichever was loaded first. Copies can differ in the order of their
+        sums, so a run that compiles would not give the same bits as one that loads.
+        """
+        for function in self._final_module.functions:
+            if function.name.startswith("_ZN5beamd") and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _Compiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, _library: Any, *rest: Any) -> None:
+        library = _SelfContainedLibrary(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
 
 
 class _KernelCache(caching.NullCache):

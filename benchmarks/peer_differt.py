@@ -1,8 +1,9 @@
-"""DiffeRT, run from the peers' environment: a job on standard input, its time per position on standard output."""
+"""DiffeRT, run from the peers' environment: a job on standard input, its time per position to the named file."""
 
 import json
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import equinox
@@ -24,7 +25,7 @@ def main() -> None:
     job = json.load(sys.stdin)
     scene = Scene.load_xml(job["scene"])
     passes = [[seconds(scene, job, position) for position in job["positions"][:3]] for _ in range(2)]
-    print(json.dumps({"single_s": np.median(passes[1])}))
+    Path(sys.argv[1]).write_text(json.dumps({"single_s": float(np.median(passes[1]))}))
 
 
 if __name__ == "__main__":

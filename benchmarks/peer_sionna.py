@@ -1,8 +1,9 @@
-"""Sionna RT, run from the peers' environment: a job on standard input, times and paths on standard output."""
+"""Sionna RT, run from the peers' environment: a job on standard input, times and paths to the named file."""
 
 import json
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def main() -> None:
         result["batched_s"] = min(solve(scene, solver, job, job["positions"])[0] for _ in range(2)) / len(
             job["positions"]
         )
-    print(json.dumps(result))
+    Path(sys.argv[1]).write_text(json.dumps(result))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -33,17 +34,12 @@ def run_peer(name: str, job: dict[str, Any]) -> Any:
     library = next(Path("/usr/lib").glob("*/libLLVM-19.so"), None)
     llvm = {"DRJIT_LIBLLVM_PATH": str(library)} if library else {}
     script = Path(__file__).with_name(f"peer_{name}.py")
-    done = subprocess.run(
-        [python, "-P", script],
-        input=json.dumps(job),
-        env={**llvm, **os.environ},
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        raise RuntimeError(f"{name} failed: {done.stderr[-2000:]}")
-    # The peers log to standard output too.
-    return json.loads(next(line for line in done.stdout.splitlines() if line.startswith('{"')))
+    with tempfile.NamedTemporaryFile("r") as result:  # the peers log to standard output
+        command, environment = [str(python), "-P", str(script), result.name], {**llvm, **os.environ}
+        done = subprocess.run(command, input=json.dumps(job), env=environment, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"{name} failed: {done.stderr[-2000:]}")
+        return json.load(result)
 
 
 def twin_gain_db(path: dict[str, Any], paths: Paths) -> float | None:

@@ -32,8 +32,12 @@ def test_examples_run(page, tmp_path):
         if name:
             (tmp_path / name).write_text(text)
             continue
-        command = ["bash", "-euo", "pipefail", "-c", text] if language == "sh" else [sys.executable, "-c", text]
-        run = subprocess.run(command, cwd=tmp_path, env={**os.environ, "PATH": search_path}, capture_output=True, text=True)
+        command = (
+            ["bash", "-euo", "pipefail", "-c", text] if language == "sh" else [sys.executable, "-c", text]
+        )
+        run = subprocess.run(
+            command, cwd=tmp_path, env={**os.environ, "PATH": search_path}, capture_output=True, text=True
+        )
         assert run.returncode == 0, f"{text}\n{run.stderr}"
 
 

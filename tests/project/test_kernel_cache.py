@@ -11,7 +11,9 @@ from tests.support import ROOT
 
 CALLEE = "from beamd.jit import inner_kernel\n@inner_kernel\ndef factor():\n    return {}\n"
 CALLER = "from beamd.jit import kernel\nfrom beamd.callee import factor\n@kernel\ndef scaled(x):\n    return x * factor()\n"
-PROBE = "from beamd.caller import scaled; print(scaled(10), 'loaded' if scaled.stats.cache_hits else 'compiled')"
+PROBE = (
+    "from beamd.caller import scaled; print(scaled(10), 'loaded' if scaled.stats.cache_hits else 'compiled')"
+)
 
 
 @pytest.fixture
@@ -23,7 +25,9 @@ def probe(tmp_path):
     (package / "callee.py").write_text(CALLEE.format(2))
     (package / "caller.py").write_text(CALLER)
     environment = {**os.environ, "BEAMD_CACHE_DIR": str(tmp_path / "cache")}
-    return lambda: subprocess.check_output([sys.executable, "-B", "-c", PROBE], cwd=tmp_path, env=environment, text=True).strip()
+    return lambda: subprocess.check_output(
+        [sys.executable, "-B", "-c", PROBE], cwd=tmp_path, env=environment, text=True
+    ).strip()
 
 
 def test_a_changed_callee_or_a_damaged_entry_is_compiled_again(probe, tmp_path):

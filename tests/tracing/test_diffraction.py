@@ -85,6 +85,17 @@ def test_the_total_field_is_continuous_across_every_boundary(triangles, n, mater
             assert abs(total(sides[0]) - total(sides[1])) < 0.02 * 10 ** (friis_db(5.3, 28e9) / 20)
 
 
+@pytest.mark.parametrize(("polarisation", "sign"), [("vertical", -1), ("horizontal", 1)])
+def test_a_metal_corner_gives_kellers_field_away_from_the_boundaries(polarisation, sign):
+    cached, n = edge_tracer(CORNER, METAL, around(0.7, 3), polarisation), 1.5
+    for azimuth in (0.3, 1.5, 2.0, 3.4, 4.3, 4.6):
+        direct, reflected = (1 / (np.cos(np.pi / n) - np.cos((azimuth + way * 0.7) / n)) for way in (-1, 1))
+        coefficient = np.sin(np.pi / n) / (n * np.sqrt(2j * np.pi * K)) * (direct + sign * reflected)
+        expected = coefficient / (2 * K * np.sqrt(3 * 2 * 5))
+        paths = cached.trace(around(azimuth, 2), range_db=200)
+        assert abs(paths.coefficient[paths.interactions.index("D")]) == pytest.approx(abs(expected), rel=0.03)
+
+
 @pytest.mark.parametrize("boundary", [np.pi - 0.7, np.pi + 0.7])
 def test_a_terminal_exactly_on_a_boundary(boundary):
     cached = edge_tracer(CORNER, METAL, around(0.7, 3), "vertical")
