@@ -10,7 +10,13 @@ import pytest
 from tests.support import ROOT
 
 CALLEE = "from beamd.jit import inner_kernel\n@inner_kernel\ndef factor():\n    return {}\n"
-CALLER = "from beamd.jit import kernel\nfrom beamd.callee import factor\n@kernel\ndef scaled(x):\n    return x * factor()\n"
+CALLER = """
+from beamd.callee import factor
+from beamd.jit import kernel
+@kernel
+def scaled(x):
+    return x * factor()
+"""
 PROBE = (
     "from beamd.caller import scaled; print(scaled(10), 'loaded' if scaled.stats.cache_hits else 'compiled')"
 )

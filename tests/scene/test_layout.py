@@ -1,4 +1,3 @@
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +10,10 @@ from beamd.scene.materials import Material
 from beamd.scene.placement import first_surface
 from beamd.site.model import load_site
 from tests.scene import helpers as h
+from tests.support import DATA
 
 pytestmark = pytest.mark.filterwarnings("error")
-SAMPLE = Path(__file__).parent / "samples" / "version1.toml"
+SAMPLE = DATA / "formats" / "scene_v1.toml"
 ROOM = "room.size_m = [6, 4, 3]\n"
 
 
