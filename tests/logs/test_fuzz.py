@@ -24,7 +24,7 @@ SAMPLES = [
     b'2026-03-26T16:45:44.5Z tags [{"tagId":"7","timestamp":5,"data":{"coordinates":{"x":1,"y":2,"z":3}}}]\n'
     * 2,
     b"1,2,3\n4,5,6\n",
-    (DATA / "recording_v1.jsonl").read_bytes(),
+    (DATA / "formats/recording_v1.jsonl").read_bytes(),
 ]
 PIECES = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"#'+,-./09:;=[]e{|}\xff"),

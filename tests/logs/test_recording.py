@@ -38,7 +38,7 @@ def test_entries_come_back_exactly(tmp_path):
 
 
 def test_version_1_stays_readable():
-    assert read(DATA / "recording_v1.jsonl") == [(10.0, Start()), *ENTRIES]
+    assert read(DATA / "formats/recording_v1.jsonl") == [(10.0, Start()), *ENTRIES]
 
 
 def test_a_later_version_is_refused(tmp_path):
