@@ -25,7 +25,7 @@ def browser():
 def page(browser):
     """It fails the test on an error in the console, or on a request that leaves loopback."""
     faults, addresses = [], []
-    with contextlib.closing(browser.new_context(reduced_motion="reduce")) as context:
+    with contextlib.closing(browser.new_context()) as context:
         page = context.new_page()
         page.set_default_timeout(PATIENCE_MS)
         page.on(

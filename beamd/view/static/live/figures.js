@@ -37,7 +37,7 @@ export class Figures {
     return places.map(([id, x, y, sigma]) => {
       const node = this.#nodes.get(id);
       const [doubt, , mark] = node.children;
-      node.style.transform = `translate(${plan.toPixels([x, y]).map((value) => `${value.toFixed(1)}px`)})`;
+      set(node, { transform: plan.translation([x, y]) });
       node.classList.toggle("chosen", id === chosen);
       if (kind === "person") set(mark, { transform: `scale(${(radius / 10).toFixed(2)})` });
       set(doubt, { r: Math.min(2 * sigma * plan.scale, 1e4).toFixed(0) });

@@ -8,6 +8,7 @@ import { chosenRays, lobes, otherRays } from "./rays.js";
 import { story } from "./words.js";
 
 const CROWD = 12; // with more figures than this, only the chosen one is named and has its paths drawn
+const NARROW_PX = 500;
 const STORY_HOLD_MS = 500;
 
 export class Room {
@@ -71,7 +72,7 @@ export class Room {
     set(this.#accessPoint, { transform: plan.translation(scenery.ap) });
     const names = [...this.terminals.draw(frame.terminals, frame.chosen), ...this.people.draw(frame.people)];
     const labels = [
-      { text: "access point", style: "chosen", place: scenery.ap, radius: 16 },
+      { text: plan.width < NARROW_PX ? "AP" : "access point", style: "chosen", place: scenery.ap, radius: 16 },
       ...names.filter(({ style }) => !crowded || style === "chosen"),
       ...rays.labels,
     ];

@@ -8,6 +8,7 @@ import { describeSwitch } from "./words.js";
 const RADIAL = { colour: "quiet", width: 1.5, dashes: [5, 3] };
 const PREDICTED = { colour: "beam", width: 2 };
 const LEAST_SPAN_DB = 20;
+const REDRAW_S = 0.15; // it moves by a pixel or two in this time
 const DOT_S = 0.5;
 const AGREE_DB = 1;
 const GAP_S = 2; // a longer wait between samples is left blank
@@ -27,6 +28,7 @@ export class Timeline {
   #switches = [];
   #items = new Map();
   #shown = null;
+  #drawn = { chosen: null, time: -Infinity };
 
   constructor(page) {
     this.page = page;
@@ -51,6 +53,8 @@ export class Timeline {
 
   draw() {
     const { frame, history } = this.page;
+    if (frame.chosen === this.#drawn.chosen && Math.abs(frame.time - this.#drawn.time) < REDRAW_S) return;
+    this.#drawn = { chosen: frame.chosen, time: frame.time };
     const { samples, switches } = history.of(frame.chosen);
     write(byId("timeline-name"), frame.chosen == null ? "a terminal" : shorten(frame.chosen));
     this.#switches = switches;
