@@ -8,7 +8,9 @@ from beamd.vector import advance, dot, load_row, scale, store_row, subtract, uni
 
 FLATNESS_M = 5e-4
 _ALIGNMENT_RAD = 0.02
-_ALIGNED = float(np.cos(_ALIGNMENT_RAD))
+# A small patch that is only nearly flat is part of a curved surface, not a noisy wall. It keeps its own normals.
+_SMALL_M2 = 0.02
+_ALIGNED, _SMALL_ALIGNED = float(np.cos(_ALIGNMENT_RAD)), float(np.cos(5e-4))
 _BUCKETS = int(1 / _ALIGNMENT_RAD) + 3
 # Two directions that favour no wall. Normals are filed by their unsigned components along these.
 _PROBES = np.array([[0.36, 0.48, 0.8], [0.8, -0.6, 0.0]])
@@ -48,29 +50,29 @@ def find_planes(triangles: Floats, vertices: Ints) -> tuple[Ints, Floats, Floats
     vectors = area_vectors(triangles)
     areas = np.linalg.norm(vectors, axis=1)
     patch: Ints = np.full(len(triangles), -1, np.int32)
-    normals, centres = np.zeros((2, len(triangles), 3))
-    seeds = np.argsort(-areas, kind="stable")
-    count = _grow_patches(
+    queue, (normals, centres) = patch.copy(), np.zeros((2, 2 * len(triangles), 3))
+    mesh = (
         triangles,
         vectors / areas[:, None],
         areas,
         edge_rings(vertices),
-        seeds,
-        patch,
-        normals,
-        centres,
-        patch.copy(),
+        np.argsort(-areas, kind="stable"),
     )
-    by_size = np.argsort(-np.bincount(patch, areas, count), kind="stable")
-    patch = np.argsort(by_size)[patch]
+    count = _grow_patches(*mesh, _ALIGNED, 0, patch, normals, centres, queue)
+    patch[np.bincount(patch, areas)[patch] < _SMALL_M2] = -1
+    _grow_patches(*mesh, _SMALL_ALIGNED, count, patch, normals, centres, queue)
+    sizes = np.bincount(patch, areas)
+    by_size, count = np.argsort(-sizes, kind="stable"), int(np.count_nonzero(sizes))
+    patch, by_size = np.argsort(by_size)[patch], by_size[:count]
     normals, centres = normals[by_size], centres[by_size]
+    aligned = np.where(sizes[by_size] < _SMALL_M2, _SMALL_ALIGNED, _ALIGNED)
 
     members = np.argsort(patch, kind="stable")
     starts = np.searchsorted(patch[members], np.arange(count + 1))
     buckets = (abs(normals @ _PROBES.T) / _ALIGNMENT_RAD).astype(np.int64) + 1
     leader = np.arange(count)
     heads, links = np.full((_BUCKETS, _BUCKETS), -1), np.full(count, -1)
-    _join_patches(triangles[members], starts, normals, centres, buckets, heads, links, leader)
+    _join_patches(triangles[members], starts, normals, centres, aligned, buckets, heads, links, leader)
     leaders, plane = np.unique(leader, return_inverse=True)
     return plane[patch].astype(np.int32), normals[leaders], centres[leaders]
 
@@ -82,13 +84,14 @@ def _grow_patches(
     areas: Floats,
     rings: Ints,
     seeds: Ints,
+    aligned: float,
+    count: int,
     patch: Ints,
     normals: Floats,
     centres: Floats,
     queue: Ints,
 ) -> int:
     """Spread from the largest triangles across shared edges. Refitting as it grows averages the noise out."""
-    count = 0
     for seed in seeds:
         if patch[seed] >= 0:
             continue
@@ -111,7 +114,7 @@ def _grow_patches(
                 other = rings[side]
                 while other != side:
                     near = other // 3
-                    if patch[near] < 0 and abs(dot(load_row(own_normals, near), normal)) > _ALIGNED:
+                    if patch[near] < 0 and abs(dot(load_row(own_normals, near), normal)) > aligned:
                         apex = load_row(triangles[near], (other + 2) % 3)
                         if abs(dot(subtract(apex, centre), normal)) < FLATNESS_M:
                             patch[near], queue[tail] = count, near
@@ -129,6 +132,7 @@ def _join_patches(
     starts: Ints,
     normals: Floats,
     centres: Floats,
+    aligned: Floats,
     buckets: Ints,
     heads: Ints,
     links: Ints,
@@ -142,7 +146,7 @@ def _join_patches(
             other = heads[row + neighbour // 3 - 1, column + neighbour % 3 - 1]
             while other >= 0:
                 normal, centre = load_row(normals, other), load_row(centres, other)
-                if abs(dot(normal, load_row(normals, patch))) > _ALIGNED:
+                if abs(dot(normal, load_row(normals, patch))) > aligned[other]:
                     corner, farthest_m = 3 * starts[patch], 0.0
                     while corner < 3 * starts[patch + 1] and farthest_m < nearest_m:
                         point = load_row(triangles[corner // 3], corner % 3)

@@ -112,6 +112,12 @@ def test_a_later_surface_covers_an_earlier_one():
     assert not len(cached.trace((-2, 3, 1.5)))
 
 
+def test_the_faces_of_a_small_curved_object_keep_their_own_normals():
+    faces = [sheet((0, 0, -0.01), (0.0001, side * 0.02, 0), (0, 0, 0.02)) for side in (1, -1)]
+    paths = tracer(scene((np.concatenate(faces), METAL)), (1, 0, 0)).trace((1, 0, 0.001), range_db=200)
+    np.testing.assert_allclose(sorted(paths.departure[1:, 1]), [-0.005, 0.005], rtol=1e-3)
+
+
 def test_a_small_reflector_far_away_is_found():
     room = scene(
         (box((0, 0, 0), (40, 30, 3)), CONCRETE),
