@@ -4,7 +4,7 @@ import math
 
 from beamd.antenna.steering import Manifold, Split, add, assign, field, power, steer
 from beamd.jit import inner_kernel
-from beamd.tracking.workspace import PROPORTIONAL, SINGLE, Policy
+from beamd.tracking.workspace import PROPORTIONAL, ROBUST, SINGLE, Policy
 from beamd.units import Record, Records
 from beamd.vector import load, load_row, norm, subtract
 
@@ -71,10 +71,17 @@ def strongest_lobes(terminal: Record, routes: Records, aims: Split, policy: Poli
 
 @inner_kernel
 def main_route(terminal: Record, routes: Records, aims: Split, weights: Split, policy: Policy) -> int:
-    """The route that carries most of a beam's power."""
-    choice, best = 0, 0.0
+    """The route that carries most of a beam's power.
+
+    A shaped beam often covers two routes about equally, so there the last one stays until it is 6 dB behind.
+    """
+    choice, best, firmness = 0, 0.0, 3 if policy.strategy == ROBUST else 1
     for k in range(len(routes)):
-        gain = routes[k].level * power(field(aims[k], weights)) * loyalty(terminal, 0, routes[k], policy)
+        gain = (
+            routes[k].level
+            * power(field(aims[k], weights))
+            * loyalty(terminal, 0, routes[k], policy) ** firmness
+        )
         if gain > best:
             choice, best = k, gain
     return choice

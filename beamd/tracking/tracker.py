@@ -106,9 +106,9 @@ class Tracker:
                 views.append(terminal_view(self._site, self._planner, terminal, cinr_db, now_s))
         return Snapshot(now_s, tuple(views), people_views(self._people, now_s) if terminals is None else ())
 
-    def places(self, now_s: float) -> tuple[tuple[PersonView, ...], tuple[PersonView, ...]]:
-        """Where the terminals are, then the people. It traces nothing, so it is quick."""
-        terminals = tuple(place_view(name, each.track[0], now_s) for name, each in self._terminals.items())
+    def places(self, now_s: float) -> tuple[Iterable[PersonView], Iterable[PersonView]]:
+        """Where the terminals are, then the people. It traces nothing, and a terminal costs only when read."""
+        terminals = (place_view(name, each.track[0], now_s) for name, each in list(self._terminals.items()))
         return terminals, people_views(self._people, now_s)
 
     def _drop(self, reason: str) -> list[Command]:
