@@ -18,9 +18,9 @@ from beamd.feeds.log import Log
 from beamd.feeds.log_time import time_parser
 from beamd.feeds.payload import MAX_COORDINATE_M
 from beamd.feeds.recording import Entry
-from beamd.feeds.table import Table
 from beamd.sim.contenders import Steering
 from beamd.site.model import Site
+from beamd.table.read import Table
 from beamd.tracing.tracer import Tracer
 from beamd.units import Floats, Ints, Weights
 

@@ -1,6 +1,6 @@
 """The files that describe real elements: a calibration, or a measured response."""
 
-import csv
+import contextlib
 import math
 import re
 from pathlib import Path
@@ -9,26 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamd.errors import InputError
-from beamd.text import read_text
+from beamd.table.cells import parse_number
+from beamd.table.read import Table
 from beamd.units import Floats
 
 AZIMUTH_STEP_DEG = 0.25
 _WIDEST_GAP_DEG = 30.0  # a measured response is not interpolated across more than this
-_CALIBRATION_COLUMNS = ("element", "gain_db", "phase_deg")
-_AZIMUTH_COLUMNS = ("azimuth_deg", "azimuth", "pan")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 
 
 def read_calibration(path: Path, elements: int) -> NDArray[np.complex128]:
     """(N,) the complex gain that each element's chain applies to its weight."""
-    header, rows = _read_table(path, "element")
-    for name in _CALIBRATION_COLUMNS:
-        if header.count(name) != 1:
-            raise InputError(f"{path}: the header needs one column {name}, as in element,gain_db,phase_deg")
-    table = _numbers(path, header, rows, [header.index(name) for name in _CALIBRATION_COLUMNS])
+    file = Table(path)
+    columns = [file.require("element"), _column(file, "db", "gain"), _column(file, "deg", "phase")]
+    lines, table = _numbers(file, columns)
     if len(table) != elements:
         raise InputError(f"{path}: has {len(table)} elements, and the array has {elements}")
-    for line, (_, gain_db, phase_deg) in zip(rows, table, strict=True):
+    for line, (_, gain_db, phase_deg) in zip(lines, table, strict=True):
         if math.isnan(gain_db + phase_deg):
             raise InputError(f"{path}: line {line} lacks a value; is the file cut short?")
         if abs(gain_db) > 100:
@@ -45,17 +42,17 @@ def read_response(path: Path, elements: int) -> NDArray[np.complex128]:
 
     The file's unit is arbitrary, so the result is scaled to a peak array gain of N.
     """
-    header, rows = _read_table(path, *_AZIMUTH_COLUMNS)
-    names = [re.sub(r"^(re|im)_?0*(\d+)$", r"\1\2", name) for name in header]
+    file = Table(path)
+    azimuth = _column(file, "deg", "azimuth", "pan", implied=True)
+    names = [re.sub(r"^(re|im)0*(\d+)$", r"\1\2", name.key) for name in file.names]
     parts = [f"{part}{element}" for element in range(elements) for part in ("re", "im")]
     found = sum(bool(re.fullmatch(r"re\d+", name)) for name in names)
     if found != elements:
         raise InputError(f"{path}: has {found} elements (columns re0, re1, …), and the array has {elements}")
     if absent := [part for part in parts if part not in names]:
         raise InputError(f"{path}: the column {absent[0]} is missing")
-    azimuth = next(name for name in names if name in _AZIMUTH_COLUMNS)
-    table = _numbers(path, header, rows, [names.index(name) for name in (azimuth, *parts)])
-    for line, azimuth_deg in zip(rows, table[:, 0], strict=True):
+    lines, table = _numbers(file, [azimuth, *map(names.index, parts)])
+    for line, azimuth_deg in zip(lines, table[:, 0], strict=True):
         if math.isnan(azimuth_deg):
             raise InputError(f"{path}: line {line} has no azimuth")
     azimuths_deg, first = np.unique((table[:, 0] + 180) % 360 - 180, return_index=True)
@@ -90,46 +87,30 @@ def _resample(azimuths_deg: Floats, measured: NDArray[np.complex128]) -> NDArray
     return np.stack(columns, axis=1) * covered[:, None]
 
 
-def _read_table(path: Path, *names: str) -> tuple[list[str], dict[int, list[str]]]:
-    """The header, which is the first line to hold one of `names`, and the rows below it by line number."""
-    lines = read_text(path, 64 * 2**20).split("\n")
-    for index, line in enumerate(lines):
-        separator = max(",;\t|", key=line.count) if re.search(r"[,;\t|]", line) else " "
-        header = [re.sub(r"\W+", "_", cell.lower()).strip("_") for cell in _cells(path, line, separator)]
-        if len(header) >= 2 and set(header) & set(names):
-            below = enumerate(lines[index + 1 :], start=index + 2)
-            rows = {number: _cells(path, text, separator) for number, text in below if text[:2] != "# "}
-            while not header[-1]:
-                header.pop()
-            return header, {number: cells for number, cells in rows.items() if any(cells)}
-    raise InputError(f"{path}: found no header with a column named {' or '.join(names)}")
+def _column(file: Table, unit: str, *names: str, implied: bool = False) -> int:
+    """The column with one of these names, which must give its unit unless that is `implied`."""
+    column = file.find(*names)
+    if column is None or (file.unit(column) or (unit if implied else None)) != unit:
+        raise InputError(f"{file.path}: needs one column {names[0]}_{unit}; {file.describe_header()}")
+    return column
 
 
-def _cells(path: Path, line: str, separator: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise InputError(f"{path}: not a table: {error}") from None
-    return [cell.strip() for cell in cells]
-
-
-def _numbers(path: Path, header: list[str], rows: dict[int, list[str]], columns: list[int]) -> Floats:
-    """The chosen columns, with NaN for an empty cell."""
-    table = np.full((len(rows), len(columns)), np.nan)
-    for row, (line, cells) in enumerate(rows.items()):
+def _numbers(file: Table, columns: list[int]) -> tuple[list[int], Floats]:
+    """Each row's line number, and the chosen columns with NaN for an empty cell."""
+    header, lines, values = file.header or [], [], []
+    for line, cells in file.rows(trim=False):
+        where = f"{file.path}: line {line}"
         if len(cells) <= max(columns) or any(cells[len(header) :]):
-            raise InputError(f"{path}: line {line} has {len(cells)} values, and the header has {len(header)}")
-        for place, column in enumerate(columns):
-            if cells[column].lower() not in _MISSING:
-                table[row, place] = _number(cells[column], f"{path}: line {line}: {header[column]}")
-    return table
+            raise InputError(f"{where} has {len(cells)} values, and the header has {len(header)}")
+        lines.append(line)
+        values.append([_number(cells[column], f"{where}: {header[column]}") for column in columns])
+    return lines, np.array(values)
 
 
 def _number(cell: str, where: str) -> float:
-    try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not abs(value) < 1e100:
-        raise InputError(f"{where}: {cell!r:.40} is not a usable number")
-    return value
+    if cell.lower() in _MISSING:
+        return math.nan
+    with contextlib.suppress(ValueError):
+        if abs(value := parse_number(cell, decimal_mark="")) < 1e100:
+            return value
+    raise InputError(f"{where}: {cell!r:.40} is not a usable number")

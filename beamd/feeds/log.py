@@ -14,8 +14,8 @@ from beamd.feeds.log_rows import LogOptions, Skipped
 from beamd.feeds.log_sort import SortedRows
 from beamd.feeds.log_table import TableLog
 from beamd.feeds.recording import Entry, Start, Tick, holds_recording, read_recording
-from beamd.feeds.table import Table
-from beamd.feeds.table_text import TextFile
+from beamd.table.lines import TextFile
+from beamd.table.read import Table
 from beamd.units import Vector
 
 SAMPLE_FIXES = 1000

@@ -13,10 +13,10 @@ from beamd.feeds import native
 from beamd.feeds.log_rows import SOLE_ID, LogOptions, LogRow, Skipped
 from beamd.feeds.log_time import LATEST_S
 from beamd.feeds.payload import PayloadError, decode
-from beamd.feeds.table import HEAD_LINES
-from beamd.feeds.table_text import TextFile
 from beamd.feeds.vendor import Feed
 from beamd.site.feeds import FeedSettings
+from beamd.table.lines import TextFile
+from beamd.table.read import HEAD_LINES
 
 Parser = Callable[[str, bytes], list[Fix]]
 

@@ -7,8 +7,8 @@ from beamd.events import Kind
 from beamd.feeds.log_rows import SOLE_ID, LogOptions, LogRow, Skipped
 from beamd.feeds.log_time import AmbiguousTimeError, time_parser
 from beamd.feeds.payload import MAX_COORDINATE_M, check_id
-from beamd.feeds.table import Table
-from beamd.feeds.table_cells import METRES_PER, is_number
+from beamd.table.cells import METRES_PER, is_number
+from beamd.table.read import Table
 
 PERSON_HEIGHT_M = 1.0  # only where a person stands matters
 

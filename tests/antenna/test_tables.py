@@ -22,6 +22,8 @@ GAINS = [1, 0.5j, -1, -2j]
             "utf-8-sig"
         ),
         b"Phase (deg)\tElement\tGain (dB)\n180\t2\t0\n0\t0\t0\n90\t1\t-6.0206\n270\t3\t6.0206",
+        CLEAN.replace("gain_db,phase_deg", "Gain,Phase\n-,dB,°").encode(),
+        f"# {CLEAN}".replace(",", " ").encode(),
     ],
 )
 def test_a_calibration_reads_the_same_however_it_was_saved(tmp_path, content):

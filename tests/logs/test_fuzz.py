@@ -10,7 +10,7 @@ import pytest
 from beamd.errors import InputError
 from beamd.events import Fix
 from beamd.feeds.log import read_log
-from beamd.feeds.table import read_positions
+from beamd.table.read import read_positions
 from tests.support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::beamd.errors.InputWarning")

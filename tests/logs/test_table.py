@@ -8,8 +8,8 @@ import pytest
 
 from beamd.errors import InputError, InputWarning
 from beamd.feeds.output import CsvWriter, check_outputs, open_output
-from beamd.feeds.table import Table, read_positions
-from beamd.feeds.table_cells import parse_number
+from beamd.table.cells import parse_number
+from beamd.table.read import Table, read_positions
 
 POSITIONS = [[1.25, -2.5, 1.0], [0.125, 4.0, 1.5]]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from beamd.errors import InputError
-from beamd.feeds.table_cells import (
+from beamd.table.cells import (
     METRES_PER,
     UNITS,
     Name,
@@ -21,7 +21,7 @@ from beamd.feeds.table_cells import (
     parse_name,
     parse_number,
 )
-from beamd.feeds.table_text import TextFile
+from beamd.table.lines import TextFile
 from beamd.units import Floats
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -44,7 +44,7 @@ class Table:
         self.path = self._file.path
         lines = list(itertools.islice(self._file.lines(), HEAD_LINES))
         if not lines:
-            raise InputError(f"{self.path}: is empty")
+            raise InputError(f"{self.path}: is empty, with no header and no rows")
         self._separator = _find_separator([line for _, line in lines])
         self._header_line, self.header = self._find_header(lines)
         self.names = [parse_name(name) for name in self.header or ()]
@@ -57,8 +57,8 @@ class Table:
             self._decimal_mark = ""  # semicolons are chosen because the comma is taken
         self._check_width()
 
-    def rows(self) -> Iterator[Row]:
-        """Every row that is not blank, a rule, a comment or the header again. Empty cells at its end are cut."""
+    def rows(self, trim: bool = True) -> Iterator[Row]:
+        """Every row that is not blank, a rule, a comment or the header again. `trim` cuts empty cells at its end."""
         header = [name.casefold() for name in self.header or ()]
         for number, line in self._file.lines():
             if number <= self._header_line or not (cells := _split(line, self._separator)):
@@ -75,7 +75,7 @@ class Table:
                         f"{self.path}: the columns change order at line {number}; split the file"
                     )
                 continue
-            yield number, cells
+            yield number, cells if trim else _split(line, self._separator, trim=False)
 
     def number(self, cell: str) -> float:
         """A cell's finite value, or a ValueError that says why it has none."""
@@ -227,7 +227,7 @@ def read_positions(path: str | PathLike[str]) -> Floats:
     return Table(path).positions_m()
 
 
-def _split(line: str, separator: str) -> list[str]:
+def _split(line: str, separator: str, trim: bool = True) -> list[str]:
     """One line's cells. A quote never reaches into the next line, so a stray one spoils only its own row."""
     if separator == " ":
         line = line.strip().replace("\t", " ")
@@ -240,7 +240,7 @@ def _split(line: str, separator: str) -> list[str]:
             cells = [line]
         cells = [cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell for cell in cells]
     cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
+    while trim and cells and not cells[-1]:
         cells.pop()
     return cells
 
