@@ -4,13 +4,16 @@ import contextlib
 import logging
 import multiprocessing
 import signal
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from beamd.errors import InputError
 from beamd.tracing.parallel import cores
 
 _CONNECT_S = 10.0
+
+T = TypeVar("T")
 
 
 @contextlib.contextmanager
@@ -30,15 +33,27 @@ def workers(count: int | None = None, dask: str | None = None) -> Iterator[Execu
         else:
             # Forking would copy the state of the tracer's threads.
             context = multiprocessing.get_context("spawn")
-            executor = ProcessPoolExecutor(count or cores(), context, _end_on_interrupt)
+            executor = _Processes(count or cores(), context, _end_on_interrupt)
         if dask is None:
             stack.callback(executor.shutdown, cancel_futures=True)
         yield executor
 
 
+class _Processes(ProcessPoolExecutor):
+    """Its workers, which start as jobs are submitted, hold back Ctrl-C until they have finished importing."""
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(fn, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def _end_on_interrupt() -> None:
     """Ctrl-C then stops a worker at once and without a traceback, even inside a kernel."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
 
 
 def _dask_executor(stack: contextlib.ExitStack, address: str, count: int) -> Executor:

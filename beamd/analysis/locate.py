@@ -1,6 +1,7 @@
 """A terminal's position from its measured paths, after section 4.3 of the 2015 review."""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,10 +10,11 @@ import numpy as np
 from beamd.analysis.fingerprints import FEATURES, Fingerprints, PathErrors, strongest_features
 from beamd.analysis.least_squares import minimise
 from beamd.analysis.measurements import Measurement
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
 from beamd.tracing.tracer import Tracer
 from beamd.units import SPEED_OF_LIGHT, Floats
 
+_LOWEST_ROOM_M = 0.01  # bare ground sets no limit to the height
 _MOST_POINTS = 250_000
 _CANDIDATES = 8
 _STEPS = 0.6 ** np.arange(1, 8)  # of the grid
@@ -43,6 +45,10 @@ class Locator:
         if not (0 < grid_m < np.inf and np.isfinite(height_m or 0.0)):
             raise InputError("the grid's step must be above zero, and the height finite")
         if height_m is not None:
+            low_m, high_m = self._low_m[2], self._high_m[2]
+            if high_m - low_m > _LOWEST_ROOM_M and not low_m <= height_m <= high_m:
+                fact = f"a height of {height_m:g} m is outside the scene, whose z runs from {low_m:g} to {high_m:g}"
+                warnings.warn(fact, InputWarning, stacklevel=2)
             self._low_m[2] = self._high_m[2] = height_m
         size_m = self._high_m - self._low_m
         if not size_m[:2].all():

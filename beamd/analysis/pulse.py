@@ -20,8 +20,8 @@ _BLOCK = 2**20  # of paths × delays worked on at once
 
 
 def check_bandwidth(bandwidth_hz: float) -> None:
-    if not 1e3 <= bandwidth_hz <= 1e12:
-        raise InputError(f"the bandwidth must be from 1e3 to 1e12 Hz (2 GHz is 2e9), not {bandwidth_hz:g}")
+    if not 1e5 <= bandwidth_hz <= 1e12:
+        raise InputError(f"the bandwidth must be from 1e5 to 1e12 Hz (2 GHz is 2e9), not {bandwidth_hz:g}")
 
 
 def pulse(offset_s: Floats, bandwidth_hz: float) -> Floats:

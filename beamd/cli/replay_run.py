@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 import click
-import numpy as np
 
 from beamd.cli.progress import progress_bar
 from beamd.errors import InputError, InputWarning
@@ -19,12 +18,9 @@ from beamd.feeds.output import check_outputs, open_output, site_inputs
 from beamd.feeds.recording import Entry, earlier_part
 from beamd.sim.feed import Feed
 from beamd.site.model import Site, load_site
-from beamd.units import Floats
 
 if TYPE_CHECKING:
     from beamd.sim.replay import Setup
-
-OUTSIDE_M = 1.0  # noise alone can put a fix this far through a wall
 
 
 @dataclass(frozen=True)
@@ -95,6 +91,7 @@ def replay(given: Arguments) -> None:
 def _simulate(given: Arguments, site: Site, setup: "Setup", log: Log, truth: Log | None) -> None:
     from beamd.cli.replay_table import cells, notes, summary
     from beamd.scene.load import site_scene
+    from beamd.scene.placement import warn_if_mostly_outside
     from beamd.sim import export
     from beamd.sim.replay import Replay
     from beamd.sim.series import Series
@@ -102,7 +99,9 @@ def _simulate(given: Arguments, site: Site, setup: "Setup", log: Log, truth: Log
 
     scene = site_scene(site)
     for track in filter(None, (log, truth)):
-        _check_inside(track, scene.bounds_m)
+        warn_if_mostly_outside(
+            scene, track.sample_m, str(track.path), "fixes", "--units, --height and the origin"
+        )
     own_lag_s = None if given.lag is None else max(given.lag - given.add_lag, 0.0)
     judged_by_itself = not (truth or given.add_noise or given.add_lag)
     with contextlib.ExitStack() as stack:
@@ -173,22 +172,6 @@ def _check_truth(log: Log, truth: Log) -> None:
                 f"{message}; its terminals are {sorted(truth.terminals)[:5]}, and ids must match"
             )
         warnings.warn(f"{message}; {len(missing)} terminals are not scored", InputWarning, stacklevel=2)
-
-
-def _check_inside(log: Log, bounds_m: Floats) -> None:
-    points_m = np.array(log.sample_m)
-    beyond_m = np.maximum(bounds_m[0] - points_m, points_m - bounds_m[1]).max(axis=1)
-    if (share := np.mean(beyond_m > OUTSIDE_M)) > 0.2:
-        spans = [
-            ", ".join(f"{axis} {low:.4g} to {high:.4g}" for axis, low, high in zip("xyz", *ends, strict=True))
-            for ends in ((points_m.min(axis=0), points_m.max(axis=0)), bounds_m)
-        ]
-        warnings.warn(
-            f"{log.path}: {share:.0%} of the fixes lie outside the scene. They span {spans[0]} m, and the"
-            f" scene {spans[1]} m; check --units, --height and the origin",
-            InputWarning,
-            stacklevel=2,
-        )
 
 
 def _with_progress(

@@ -26,7 +26,7 @@ def notes(log: Log, result: Result, judged_by_itself: bool) -> tuple[list[str], 
     """The lines above the table, and those below it."""
     terminals, people = len(log.terminals), len(log.people)
     lines = [
-        f"{log.fixes} fixes of {terminals} terminal{'s' * (terminals != 1)} and {people}"
+        f"{log.fixes} fix{'es' * (log.fixes != 1)} of {terminals} terminal{'s' * (terminals != 1)} and {people}"
         f" {'person' if people == 1 else 'people'} over {log.end_s - log.start_s:.1f} s",
         f"Read as {log.layout}",
     ]
@@ -38,7 +38,11 @@ def notes(log: Log, result: Result, judged_by_itself: bool) -> tuple[list[str], 
         remarks.append(f"The tracker dropped: {counts}.")
     if result.unreachable_s:
         remarks.append(f"Not scored: {result.unreachable_s:.2f} s in which no path reached a terminal.")
-    if judged_by_itself:
+    if not terminals:
+        remarks.append("Nothing was scored: the log has no terminal, and people get no beam.")
+    elif log.end_s == log.start_s:
+        remarks.append("Nothing was scored: all the fixes have the same time.")
+    elif judged_by_itself:
         remarks.append(
             "The log was taken as the truth, errors and all. Give --truth or --add-noise to see their cost."
         )

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from beamd.cli.option_types import FILE, LENGTH_UNIT
+
 if TYPE_CHECKING:
     from beamd.scene.model import Scene
 
 SceneReader = Callable[[str | Path], "Scene"]
 
 _OPTIONS = (
-    click.option("--units", type=click.Choice(["m", "cm", "mm", "in", "ft"]), help="The scene file's unit."),
+    click.option("--units", type=LENGTH_UNIT, help="The scene file's unit."),
     click.option("--up", type=click.Choice(["x", "y", "z"]), help="The scene file's up axis."),
     click.option("--material", metavar="NAME", help="One material for every surface."),
     click.option(
@@ -22,7 +24,7 @@ _OPTIONS = (
     click.option(
         "--materials",
         "materials_file",
-        type=click.Path(path_type=Path),
+        type=FILE,
         metavar="FILE",
         help="A TOML file whose [materials] or [scene.materials] change the scene's.",
     ),

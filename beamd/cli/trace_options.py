@@ -4,11 +4,11 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from beamd.cli.option_types import FILE
 from beamd.cli.progress import progress_bar
 from beamd.cli.scene_options import SceneReader, scene_options
 
@@ -46,7 +46,7 @@ _PROPAGATION = {
     "oxygen": ("--oxygen/--no-oxygen", bool, "Absorption near 60 GHz.  [default: off]"),
 }
 _OPTIONS = (
-    click.argument("scene", type=click.Path(path_type=Path)),
+    click.argument("scene", type=FILE),
     click.option("--ap", type=Point(), required=True, help="The access point's position."),
     click.option("--frequency", type=float, required=True, metavar="HZ", help="The carrier, as in 60e9."),
     click.option("--max-depth", type=int, default=3, help="Interactions in a path, of all kinds."),
@@ -59,9 +59,7 @@ _OPTIONS = (
     click.option("--terminal-antenna", metavar="SPEC", default="", help="Likewise."),
 )
 _POSITION_OPTIONS = (
-    click.option(
-        "--positions", type=click.Path(path_type=Path), metavar="FILE", help="A table with x, y and z."
-    ),
+    click.option("--positions", type=FILE, metavar="FILE", help="A table with x, y and z."),
     click.option("--at", type=Point(), multiple=True, help="A position, instead of a file. May be repeated."),
     click.option("--top", type=click.IntRange(min=1), metavar="K", help="Keep only the K strongest paths."),
 )
@@ -127,7 +125,7 @@ def _with_options(command: Callable[..., None], added: Sequence[Any]) -> Callabl
 def _take_job(read_scene: SceneReader, options: dict[str, Any]) -> TraceJob:
     import numpy as np
 
-    from beamd.scene.placement import warn_if_misplaced
+    from beamd.scene.placement import warn_if_misplaced, warn_if_mostly_outside
     from beamd.settings import validate
     from beamd.site.propagation import Propagation
     from beamd.table.read import read_positions
@@ -149,6 +147,9 @@ def _take_job(read_scene: SceneReader, options: dict[str, Any]) -> TraceJob:
         top=options.pop("top", None),
     )
     warn_if_misplaced(job.scene, job.ap_m)
+    warn_if_mostly_outside(
+        job.scene, job.positions_m, str(file or "--at"), "positions", "their unit and origin"
+    )
     return job
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
@@ -14,15 +15,19 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuse, before any work, an output that is also an input or another output, or has no folder."""
+    """Refuse, before any work, an output that is also an input or another output, or cannot be written."""
     taken = [(path, "an input") for path in inputs if path]
     for output in filter(None, outputs):
         if output.is_char_device() or output.is_fifo():
             continue
+        if str(output) == "-":
+            raise InputError("-: name a file to write, or /dev/stdout")
         if output.is_dir():
             raise InputError(f"{output}: is a folder; name a file to write")
         if not output.parent.is_dir():
             raise InputError(f"{output}: the folder {output.parent} does not exist")
+        if not os.access(output if output.exists() else output.parent, os.W_OK):
+            raise InputError(f"{output}: cannot be written: Permission denied")
         if output.suffix.lower() in _MESHES and output.exists():
             raise InputError(f"{output}: is a mesh, which a scene may need; choose another name")
         for other, role in taken:

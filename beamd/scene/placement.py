@@ -14,6 +14,7 @@ from beamd.scene.size import DECLARE_UNITS, describe_size
 from beamd.units import Floats
 
 _ON_SURFACE_M = 2e-3
+_OUTSIDE_M = 1.0  # noise alone can put a fix this far through a wall
 _DECLARE_UP = 'with --up {0} (up = "{0}" in a site or scene file)'
 _STOREY_M = (2.0, 5.0)
 
@@ -47,13 +48,30 @@ def surroundings(scene: Scene, point_m: ArrayLike) -> list[Sighting | None]:
 def warn_if_misplaced(scene: Scene, point_m: ArrayLike, device: str = "the access point") -> None:
     """Warn of a device outside the scene, and name the axis or unit that would explain it."""
     bounds = scene.bounds_m
-    size = bounds[1] - bounds[0]
-    # A lone plate or bare ground has no inside.
-    if size.min() < _ON_SURFACE_M or is_within(bounds, point_m):
+    if not _has_inside(bounds) or is_within(bounds, point_m):
         return
     here, low, high = (describe_point(point) for point in (point_m, *bounds))
     fact = f"{device} at {here} is outside the scene, which runs from {low} to {high}"
     warnings.warn(f"{fact}; {_remedy(bounds, point_m)}", InputWarning, stacklevel=2)
+
+
+def warn_if_mostly_outside(scene: Scene, points_m: ArrayLike, source: str, noun: str, suspects: str) -> None:
+    """Warn if over a fifth of some points lie well outside the scene, as they do in a wrong unit."""
+    points, bounds = np.reshape(points_m, (-1, 3)), scene.bounds_m
+    if not len(points) or not _has_inside(bounds):
+        return
+    beyond_m = np.maximum(bounds[0] - points, points - bounds[1]).max(axis=1)
+    if (share := np.mean(beyond_m > _OUTSIDE_M)) > 0.2:
+        spans = [
+            ", ".join(f"{axis} {low:.4g} to {high:.4g}" for axis, low, high in zip("xyz", *ends, strict=True))
+            for ends in ((points.min(axis=0), points.max(axis=0)), bounds)
+        ]
+        warnings.warn(
+            f"{source}: {share:.0%} of the {noun} lie outside the scene. They span {spans[0]} m, and the"
+            f" scene {spans[1]} m; check {suspects}",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def warn_if_on_its_side(scene: Scene) -> None:
@@ -65,6 +83,11 @@ def warn_if_on_its_side(scene: Scene) -> None:
 
 def describe_point(point_m: ArrayLike) -> str:
     return "(" + ", ".join(f"{value + 0.0:.10g}" for value in np.round(np.asarray(point_m, float), 3)) + ")"
+
+
+def _has_inside(bounds: Floats) -> bool:
+    """A lone plate or bare ground has none."""
+    return bool((bounds[1] - bounds[0]).min() >= _ON_SURFACE_M)
 
 
 def _remedy(bounds: Floats, point_m: ArrayLike) -> str:

@@ -39,6 +39,11 @@ class Setup:
     limits: DriverLimits = field(default_factory=DriverLimits)
     true_site: Site | None = None
 
+    def __post_init__(self) -> None:
+        for name in self.rivals:
+            if name not in (choices := (*RIVALS, NO_FALLBACKS)):
+                raise InputError(f"cannot compare with {name!r}; the choices are {', '.join(choices)}")
+
 
 @dataclass(frozen=True)
 class Result:
@@ -143,10 +148,6 @@ class Replay:
         if name in ("sweep", "sweep-on-fade"):
             fade_db = site.tracking.fade_db if name == "sweep-on-fade" else None
             return Sweep(self._sectors, setup.sweep_period_s, setup.step_s, fade_db)
-        if name not in (*STRATEGIES, NO_FALLBACKS):
-            raise InputError(
-                f"cannot compare with {name!r}; the choices are {', '.join((*RIVALS, NO_FALLBACKS))}"
-            )
         tracking = site.tracking.model_copy(
             update={"fallbacks": 0} if name == NO_FALLBACKS else {"strategy": name}
         )

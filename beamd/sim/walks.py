@@ -20,6 +20,7 @@ HEIGHT_M = (1.0, 1.3)  # of a device in the hand, or a tag on the chest
 BOB_M = 0.015
 STRIDE_M = 0.7
 LONGEST_LEG_M = 15.0
+_WALK_START = b't,id,x,y,z,kind\n0.0,"terminal0",'
 
 
 class Walker:
@@ -112,3 +113,12 @@ def write_log(path: Path, fixes: Iterable[tuple[float, Fix]]) -> None:
         table = CsvWriter(file, ["t", "id", "x", "y", "z", "kind"])
         for time_s, fix in fixes:
             table.write([round(time_s, 6), fix.id, *(round(axis, 4) for axis in fix.position_m), fix.kind])
+
+
+def holds_walk(path: Path) -> bool:
+    """Whether a file starts as `write_log` starts a crowd's fixes."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_WALK_START)) == _WALK_START
+    except OSError:
+        return False

@@ -38,12 +38,14 @@ def test_channel_sums_what_trace_lists():
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*positions lie outside")
 def test_figures_that_do_not_exist_are_null():
     (nowhere,) = lines("channel", *LINK, "--at=-9,0,1", "--max-depth=0", "--ap-array=rows=1,columns=2")
     assert nowhere["paths"] == 0
     assert nowhere["path_gain_db"] is nowhere["rms_delay_spread_ns"] is nowhere["condition_number_db"] is None
 
 
+@pytest.mark.filterwarnings("ignore:.*positions lie outside")
 def test_direct_paths_fit_free_space_and_the_unreached_are_counted():
     (fits,) = lines(
         "channel", *LINK, "--at=2,2,1", "--at=3,2,1", "--at=-9,0,1", "--max-depth=0", "--path-loss"
@@ -59,6 +61,7 @@ def test_arrays_add_the_mimo_figures():
     assert (row["capacity_bps_per_hz"], row["ap_correlation"]) == approx((math.log2(21), 1))
 
 
+@pytest.mark.filterwarnings("ignore:.*positions lie outside")
 def test_a_qd_trace_gives_ns3_the_traced_channel(tmp_path):
     run(
         "channel",

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from beamd.cli.option_types import FILE
+
 if TYPE_CHECKING:
     from beamd.analysis.mounting import Calibration
     from beamd.site.model import Site
@@ -21,9 +23,9 @@ _ADVICE = {
 
 
 @click.command("calibrate")
-@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
-@click.argument("data", type=click.Path(path_type=Path))
-@click.option("--log", "log_file", type=click.Path(path_type=Path), help="The fixes during a timed sweep.")
+@click.argument("site_file", metavar="SITE", type=FILE)
+@click.argument("data", type=FILE)
+@click.option("--log", "log_file", type=FILE, help="The fixes during a timed sweep.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def command(site_file: Path, data: Path, log_file: Path | None, as_json: bool) -> None:
     """Estimate how the array is really turned, and the feed's lag.
@@ -41,16 +43,17 @@ def command(site_file: Path, data: Path, log_file: Path | None, as_json: bool) -
     site = load_site(site_file)
     if log_file and holds_recording(data):
         raise click.UsageError("--log goes with a sweep; a recording holds its own fixes")
-    with progress_bar() as progress:
-        tracer = site_tracer(site, progress=progress)
+    with progress_bar() as progress, contextlib.ExitStack() as stack:
+        # The files are read first: a fault in one should not wait for the tracer.
+        if holds_recording(data):
+            recording = stack.enter_context(Log(data))
+            tracer = site_tracer(site, progress=progress)
+            soundings = from_recording(site, tracer, recording)
+        else:
+            soundings = from_sweep(site, data, stack.enter_context(Log(log_file)) if log_file else None)
+            tracer = site_tracer(site, progress=progress)
         if progress:
             progress("Calibrating", 0.0)
-        if holds_recording(data):
-            with Log(data) as recording:
-                soundings = from_recording(site, tracer, recording)
-        else:
-            with Log(log_file) if log_file else contextlib.nullcontext() as log:
-                soundings = from_sweep(site, data, log)
         result = calibrate(site, tracer, soundings)
     click.echo(_as_json(result) if as_json else _as_text(site, result))
     if not any(estimate.known for estimate in result.estimates.values()):

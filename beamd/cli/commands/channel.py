@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from beamd.cli.option_types import FILE, Finite
 from beamd.cli.trace_options import TraceJob, key_values, trace_options
 from beamd.errors import InputError
 
 if TYPE_CHECKING:
     from beamd.antenna.array import Array
     from beamd.cli.channel_report import Sounder
-
-_PATH = click.Path(path_type=Path)
 
 
 @click.command("channel")
@@ -30,15 +29,13 @@ _PATH = click.Path(path_type=Path)
     "--ap-array", metavar="SPEC", help="KEY=VALUE,... with the keys of [array], as in rows=2,columns=8."
 )
 @click.option("--terminal-array", metavar="SPEC", help="Likewise. Either adds the MIMO figures.")
-@click.option(
-    "--snr-db", type=click.FloatRange(-100, 100), default=10.0, help="Per element, for the capacity."
-)
+@click.option("--snr-db", type=Finite(-100, 100), default=10.0, help="Per element, for the capacity.")
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON per position.")
 @click.option("--path-loss", is_flag=True, help="Print only the path-loss fits.")
-@click.option("--delay-profiles", type=_PATH, metavar="FILE", help="Write every delay profile as CSV.")
-@click.option("--angle-profiles", type=_PATH, metavar="FILE", help="Write every angle profile as CSV.")
-@click.option("--plot", type=_PATH, metavar="FILE", help="Draw to PNG, SVG or PDF.")
-@click.option("--qd", type=_PATH, metavar="FOLDER", help="Write a NIST Q-D trace for ns-3.")
+@click.option("--delay-profiles", type=FILE, metavar="FILE", help="Write every delay profile as CSV.")
+@click.option("--angle-profiles", type=FILE, metavar="FILE", help="Write every angle profile as CSV.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw to PNG, SVG or PDF.")
+@click.option("--qd", type=FILE, metavar="FOLDER", help="Write a NIST Q-D trace for ns-3.")
 @click.option("--step-s", type=float, default=0.1, help="The time between positions in that trace.")
 def command(
     job: TraceJob,

@@ -1,5 +1,6 @@
 """`beamd conform`."""
 
+import re
 from pathlib import Path
 
 import click
@@ -20,6 +21,8 @@ def command(target: str, terminal: str) -> None:
     from beamd.site.driver import DriverSettings
     from beamd.site.model import load_site
 
+    if re.fullmatch(r"[\w.-]+:\d+", target):
+        raise click.UsageError(f"an endpoint needs its transport, as in tcp://{target}")
     if "://" in target:
         driver, elements = validate({"endpoint": target}, DriverSettings, target), None
     else:

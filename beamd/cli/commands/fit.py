@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from beamd.cli.option_types import FILE
 from beamd.cli.trace_options import TraceJob, tracer_options
 from beamd.errors import InputWarning
 
@@ -21,7 +22,7 @@ _ERRORS = ("used_before_db", "used_after_db", "held_out_before_db", "held_out_af
 @click.command("fit")
 @tracer_options
 @click.option(
-    "--measured", type=click.Path(path_type=Path), required=True, metavar="FILE",
+    "--measured", type=FILE, required=True, metavar="FILE",
     help="A table with x, y, z and gain_db; with delay_ns too, it holds delay profiles.",
 )  # fmt: skip
 @click.option(
@@ -32,9 +33,7 @@ _ERRORS = ("used_before_db", "used_after_db", "held_out_before_db", "held_out_af
 @click.option("--bandwidth", type=float, metavar="HZ", help="Of the sounder that took the delay profiles.")
 @click.option("--averaged", is_flag=True, help="Each profile is a mean in power over nearby points.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Picks the positions that are held out.")
-@click.option(
-    "--output", type=click.Path(path_type=Path), metavar="FILE", help="Write the materials as TOML."
-)
+@click.option("--output", type=FILE, metavar="FILE", help="Write the materials as TOML.")
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
 def command(
     job: TraceJob,

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import click
 
+from beamd.cli.option_types import FILE
 from beamd.errors import InputError
 
 
 @click.command("init")
-@click.argument("site", type=click.Path(path_type=Path), default="site.toml")
+@click.argument("site", type=FILE, default="site.toml")
 @click.option(
     "--scene",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),

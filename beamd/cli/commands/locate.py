@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from beamd.cli.option_types import FILE
 from beamd.cli.trace_options import TraceJob, tracer_options
 
 if TYPE_CHECKING:
@@ -16,9 +17,7 @@ _METHODS = ("fingerprint", "anchors")
 
 @click.command("locate")
 @tracer_options
-@click.option(
-    "--measured", type=click.Path(path_type=Path), metavar="FILE", help="A table with a row per path."
-)
+@click.option("--measured", type=FILE, metavar="FILE", help="A table with a row per path.")
 @click.option("--trials", type=click.IntRange(1, 100_000), metavar="N", help="Or try N random positions.")
 @click.option("--method", type=click.Choice(_METHODS), help="Only this one.  [default: all that apply]")
 @click.option("--height", type=float, metavar="M", help="The terminal's z, if it is known.")

@@ -4,14 +4,13 @@ from pathlib import Path
 
 import click
 
+from beamd.cli.option_types import FILE
 from beamd.studies import STUDIES
 
 
 @click.command("study")
 @click.argument("names", nargs=-1, type=click.Choice(list(STUDIES)))
-@click.option(
-    "--output", type=click.Path(path_type=Path), metavar="FOLDER", help="Write pages and pictures here."
-)
+@click.option("--output", type=FILE, metavar="FOLDER", help="Write pages and pictures here.")
 @click.option(
     "--workers",
     "count",

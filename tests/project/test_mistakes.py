@@ -1,0 +1,84 @@
+"""The slips of a first day. Each gets one clear message."""
+
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from beamd.errors import InputError, InputWarning
+from tests.sim.conftest import SITE
+from tests.sim.test_command import LOG, invoke
+from tests.support import BEAMD, DATA
+
+ROOM = (DATA / "lab.toml", "--ap=1,1,2", "--frequency=60e9")
+
+
+def test_a_walk_replaces_an_earlier_walk_but_never_a_real_log(tmp_path):
+    invoke("walk", SITE, log := tmp_path / "log.csv", "--duration=2", "--people=0")
+    invoke("walk", SITE, log, "--duration=1", "--people=0")
+    assert len(log.read_text().splitlines()) == 11
+    log.write_text(LOG)
+    with pytest.raises(InputError, match="not a made-up walk"):
+        invoke("walk", SITE, log)
+    assert log.read_text() == LOG
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [("0,a,3,3,1,person\n1,a,3,3,1,person", "has no terminal"), ("0,a,3,3,1,terminal", "the same time")],
+)
+def test_a_replay_that_scores_nothing_says_why(tmp_path, rows, cause):
+    (log := tmp_path / "log.csv").write_text(f"t,id,x,y,z,kind\n{rows}\n")
+    assert cause in invoke("replay", SITE, log, "--compare=none").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("channel", *ROOM, "--at=300,200,110"), "--at: 100% of the positions lie outside"),
+        (("locate", *ROOM, "--height=110", "--trials=1", "--grid-m=2"), "a height of 110 m is outside"),
+    ],
+)
+def test_centimetres_taken_for_metres_are_noticed(arguments, message):
+    with pytest.warns(InputWarning, match=message):
+        invoke(*arguments)
+
+
+def test_wrong_values_are_named():
+    with pytest.raises(InputError, match="2 GHz is 2e9"):
+        invoke("channel", *ROOM, "--at=3,2,1", "--bandwidth=2000")
+    with pytest.raises(InputError, match="/dev/stdout"):
+        invoke("walk", SITE, "-")
+    assert "not a number" in invoke("channel", *ROOM, "--at=3,2,1", "--snr-db=nan").stderr
+    assert "tcp://localhost:5555" in invoke("conform", "localhost:5555").stderr
+
+
+def test_the_list_of_commands_cuts_no_sentence_short():
+    assert "..." not in invoke("--help").stdout.partition("Commands:")[2]
+
+
+def test_a_full_disk_gives_one_line():
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*BEAMD, "check", SITE], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (1, "error: No space left on device\n")
+
+
+def test_a_worker_that_is_interrupted_as_it_starts_ends_without_a_traceback(tmp_path):
+    (script := tmp_path / "study.py").write_text(
+        "import os, signal\n"
+        "if __name__ != '__main__':\n"
+        "    os.kill(os.getpid(), signal.SIGINT)\n"
+        "else:\n"
+        "    from beamd.analysis import workers\n"
+        "    with workers(2) as executor:\n"
+        "        print(type(executor.submit(int).exception()).__name__)\n"
+    )
+    done = subprocess.run(
+        [sys.executable, script],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (done.stdout, done.stderr) == ("BrokenProcessPool\n", "")
