@@ -60,7 +60,7 @@ def summary(grid: Grid, coverage: Coverage, servers: list[str], placements: Sequ
         ])  # fmt: skip
     ranked = len(placements) > 1
     lines = [
-        f"{len(grid.positions_m):,} points, {grid.x_m[1] - grid.x_m[0]:.2g} m apart"
+        f"{len(grid.positions_m):,} point{'s' * (len(grid.positions_m) != 1)}, {grid.x_m[1] - grid.x_m[0]:.2g} m apart"
         f" and {grid.height_m:g} m above the floor",
         "",
         aligned(rows, 3) if ranked else aligned([row[1:] for row in rows], 2),

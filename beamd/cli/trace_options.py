@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -77,6 +78,7 @@ class TraceJob:
     propagation: "Propagation"
     ap_antenna: "Antenna"
     terminal_antenna: "Antenna"
+    files: tuple[Path | None, ...]  # those read, which no output may replace
 
     def tracer(self) -> "Tracer":
         from beamd.tracing.tracer import Tracer
@@ -130,7 +132,7 @@ def _take_job(read_scene: SceneReader, options: dict[str, Any]) -> TraceJob:
     from beamd.site.propagation import Propagation
     from beamd.table.read import read_positions
 
-    file, listed = options.pop("positions", None), options.pop("at", None)
+    scene, file, listed = options.pop("scene"), options.pop("positions", None), options.pop("at", None)
     if listed is not None and bool(file) == bool(listed):
         raise click.UsageError("give either --positions FILE or --at X,Y,Z")
     switches = {name: value for name in _PROPAGATION if (value := options.pop(name)) is not None}
@@ -139,12 +141,13 @@ def _take_job(read_scene: SceneReader, options: dict[str, Any]) -> TraceJob:
         ap_antenna=_antenna(options.pop("ap_antenna"), "--ap-antenna"),
         terminal_antenna=_antenna(options.pop("terminal_antenna"), "--terminal-antenna"),
         positions_m=read_positions(file) if file else np.reshape(listed or (), (-1, 3)),
-        scene=read_scene(options.pop("scene")),
+        scene=read_scene(scene),
         ap_m=options.pop("ap"),
         frequency_hz=options.pop("frequency"),
         max_depth=options.pop("max_depth"),
         range_db=options.pop("range_db"),
         top=options.pop("top", None),
+        files=(scene, file, click.get_current_context().params.get("materials_file")),
     )
     warn_if_misplaced(job.scene, job.ap_m)
     warn_if_mostly_outside(

@@ -93,9 +93,8 @@ def _capture_time_s(word: str) -> float | None:
     if _UNIX_TIME.fullmatch(word):
         return float(word)
     try:
-        moment = (
-            datetime.fromisoformat(word) if "T" in word and "." in word else None
-        )  # whole seconds are no use
+        # Whole seconds are no use.
+        moment = datetime.fromisoformat(word) if "T" in word and "." in word else None
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None
     except ValueError:
         return None

@@ -13,6 +13,7 @@ from beamd.scene.placement import describe_point, first_surface, is_within, surr
 from beamd.scene.size import describe_size
 from beamd.units import Floats, Vector
 
+_THICKEST_M = 2.0
 _CUPBOARD_M = 2.0
 _FACING_WALL_M = 0.3
 
@@ -29,12 +30,17 @@ def describe_scene(scene: Scene) -> dict[str, str]:
 
 
 def material_rows(scene: Scene, frequency_hz: float) -> Iterator[tuple[str, ...]]:
-    """A heading, then a row for each material."""
+    """A heading, then a row for each material. Warns of one that is thicker than any wall."""
     groups = [(scene.triangles_m, scene.material_index)]
     groups += [(movable.triangles_m, movable.material_index) for movable in scene.movables]
     areas = sum(np.bincount(index, _areas(triangles), len(scene.materials)) for triangles, index in groups)
     yield "Material", "Area, m²", "Thickness, mm", "Permittivity", "Conductivity, S/m", "Notes"
     for material, area in zip(scene.materials, np.atleast_1d(areas), strict=True):
+        if material.thickness_m > _THICKEST_M:
+            message = (
+                f"material {material.name!r} is {material.thickness_m:g} m thick; thickness_m is in metres"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
         eta = material.complex_permittivity(frequency_hz)
         figures = (material.thickness_m * 1e3, eta.real, abs(eta.imag) * frequency_hz / 17.975104e9)
         yield material.name, f"{area:,.1f}", *(f"{figure:.4g}" for figure in figures), _notes(material)

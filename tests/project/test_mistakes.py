@@ -46,6 +46,23 @@ def test_centimetres_taken_for_metres_are_noticed(arguments, message):
         invoke(*arguments)
 
 
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        (
+            '[[walls]]\nfrom_m = [400, 0]\nto_m = [400, 600]\nmaterial = "wood"',
+            "'wall-1' reaches far outside",
+        ),
+        ("[materials]\nconcrete = { thickness_m = 25 }", "'concrete' is 25 m thick"),
+    ],
+)
+def test_a_room_with_a_length_in_centimetres_is_noticed(tmp_path, tables, message):
+    (room := tmp_path / "room.toml").write_text(f"[room]\nsize_m = [8, 6, 3]\n{tables}\n")
+    invoke("init", site := tmp_path / "site.toml", "--scene", room)
+    with pytest.warns(InputWarning, match=message):
+        invoke("check", site)
+
+
 def test_wrong_values_are_named():
     with pytest.raises(InputError, match="2 GHz is 2e9"):
         invoke("channel", *ROOM, "--at=3,2,1", "--bandwidth=2000")

@@ -55,10 +55,7 @@ def command(
     from beamd.cli.columns import json_line
     from beamd.feeds.output import CsvWriter, check_outputs, open_output
 
-    given = click.get_current_context().params
-    check_outputs(
-        [delay_profiles, angle_profiles, plot], map(given.get, ("scene", "positions", "materials_file"))
-    )
+    check_outputs([delay_profiles, angle_profiles, plot], job.files)
     check_plot(plot)
     job, sounder = _sounder(job, **options)
     tracer, rows = job.tracer(), []

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from beamd.cli.columns import aligned
+from beamd.cli.option_types import FILE
 from beamd.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
@@ -14,21 +16,19 @@ if TYPE_CHECKING:
 
 
 @click.command("check")
-@click.argument("site_file", metavar="SITE", type=click.Path(path_type=Path))
-@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to PNG, SVG or PDF.")
+@click.argument("site_file", metavar="SITE", type=FILE)
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw to PNG, SVG or PDF.")
 def command(site_file: Path, plot: Path | None) -> None:
     """Validate a site file and summarise its scene."""
     from beamd.scene.load import site_scene
     from beamd.scene.placement import warn_if_on_its_side
-    from beamd.service.logs import printable
     from beamd.site.model import load_site
 
     site = load_site(site_file)
     scene = site_scene(site)
     if site.scene.up is None and site.scene.path.suffix != ".toml":
         warn_if_on_its_side(scene)
-    for line in _report(site, scene):
-        click.echo(printable(line))
+    click.echo(_report(site, scene))
     _check_credentials(site)
     if plot:
         from beamd.feeds.output import check_outputs, site_inputs
@@ -51,12 +51,13 @@ def _check_credentials(site: "Site") -> None:
         warnings.warn(str(error), InputWarning, stacklevel=1)
 
 
-def _report(site: "Site", scene: "Scene") -> list[str]:
+def _report(site: "Site", scene: "Scene") -> str:
     from beamd.antenna.array import build_array
     from beamd.antenna.pose import direction
     from beamd.feeds.vendor import Feed
     from beamd.scene.draft import within
     from beamd.scene.summary import describe_access_point, describe_scene, material_rows
+    from beamd.service.logs import printable
 
     array = site.array
     boresight = direction(array.azimuth_deg, array.elevation_deg) if array.kind == "planar" else None
@@ -69,9 +70,5 @@ def _report(site: "Site", scene: "Scene") -> list[str]:
     }
     with within(site.scene.path):
         materials = list(material_rows(scene, array.frequency_hz))
-    return [*_aligned(list(facts.items())), "", *_aligned(materials)]
-
-
-def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    tables = ([[printable(cell) for cell in row] for row in rows] for rows in (facts.items(), materials))
+    return "\n\n".join(aligned(rows, text_columns=len(rows[0])) for rows in tables)

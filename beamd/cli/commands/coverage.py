@@ -6,9 +6,7 @@ from typing import Any
 
 import click
 
-from beamd.cli.commands.replay import Finite
-
-_FILE = click.Path(path_type=Path)
+from beamd.cli.option_types import FILE, Finite
 
 
 class _Pose(click.ParamType[Any]):
@@ -26,15 +24,15 @@ class _Pose(click.ParamType[Any]):
 
 
 @click.command("coverage")
-@click.argument("site_files", metavar="SITE...", type=_FILE, nargs=-1, required=True)
+@click.argument("site_files", metavar="SITE...", type=FILE, nargs=-1, required=True)
 @click.option("--height", type=Finite(0.01, 1e3), default=1.0, metavar="M", help="Above the floor.")
 @click.option("--step", type=Finite(1e-3, 1e4), metavar="M", help="Between points.  [default: 10,000 points]")
 @click.option(
     "--candidate", "poses", type=_Pose(), multiple=True, help="Rank this place too. May be repeated."
 )
-@click.option("--plot", type=_FILE, metavar="FILE", help="Draw the maps to PNG, SVG or PDF.")
-@click.option("--csv", "csv_file", type=_FILE, metavar="FILE", help="Write every point's figures.")
-@click.option("--json", "json_file", type=_FILE, metavar="FILE", help="Write the summary.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw the maps to PNG, SVG or PDF.")
+@click.option("--csv", "csv_file", type=FILE, metavar="FILE", help="Write every point's figures.")
+@click.option("--json", "json_file", type=FILE, metavar="FILE", help="Write the summary.")
 def command(
     site_files: tuple[Path, ...],
     height: float,

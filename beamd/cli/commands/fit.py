@@ -58,9 +58,7 @@ def command(
             ap_antenna=job.ap_antenna, terminal_antenna=job.terminal_antenna, cache=scene is job.scene,
         )  # fmt: skip
 
-    check_outputs(
-        [output], [measured, *map(click.get_current_context().params.get, ("scene", "materials_file"))]
-    )
+    check_outputs([output], [measured, *job.files])
     measurements = read_measurements(measured)
     with progress_bar() as progress:
         if progress:

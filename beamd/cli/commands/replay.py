@@ -5,8 +5,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from beamd.cli.option_types import FILE, LENGTH_UNIT
-from beamd.cli.option_types import Finite as Finite
+from beamd.cli.option_types import FILE, LENGTH_UNIT, Finite
 
 _ONLY_SIMULATED = (
     *("open_loop", "commands", "json_file", "csv_file", "samples", "report", "compare", "true_site", "lag"),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from beamd.cli.option_types import FILE
 from beamd.cli.trace_options import TraceJob, trace_options
 from beamd.errors import InputWarning
 
@@ -17,11 +18,15 @@ if TYPE_CHECKING:
 @click.command("trace")
 @trace_options
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON per position.")
-@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw to PNG, SVG or PDF.")
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw to PNG, SVG or PDF.")
 def command(job: TraceJob, as_json: bool, plot: Path | None) -> None:
     """List the paths from an access point to some positions."""
     if plot:
-        _check_plot(plot)
+        from beamd.analysis.plotting import check_plot
+        from beamd.feeds.output import check_outputs
+
+        check_outputs([plot], job.files)
+        check_plot(plot)
     tracer = job.tracer()
     for position in job.positions_m.tolist():
         rows = _rows(tracer.trace(position, job.top, job.range_db), tracer.object_names)
@@ -36,16 +41,6 @@ def command(job: TraceJob, as_json: bool, plot: Path | None) -> None:
             (at_m, tracer.trace(at_m, job.top, job.range_db)) for at_m in job.positions_m[:MOST_POSITIONS]
         ]
         draw_paths(plot, job.scene, job.ap_m, traced)
-
-
-def _check_plot(plot: Path) -> None:
-    from beamd.analysis.plotting import check_plot
-    from beamd.feeds.output import check_outputs
-
-    check_outputs(
-        [plot], map(click.get_current_context().params.get, ("scene", "positions", "materials_file"))
-    )
-    check_plot(plot)
 
 
 def _rows(paths: "Paths", object_names: tuple[str, ...]) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """Building the surfaces that a TOML scene describes."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, pairwise
@@ -8,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
 from beamd.events import ObjectState
 from beamd.scene.assemble import to_room_frame
 from beamd.scene.draft import Draft, Part, is_present, within
 from beamd.scene.formats.detect import read_exported
 from beamd.scene.geometry import affine, area_vectors, cuboid, parallelogram, rotation, transformed
-from beamd.scene.layout.schema import NOTHING, Box, Door, Layout, Mesh, Panel, Upright
+from beamd.scene.layout.schema import NOTHING, Box, Door, Layout, Mesh, Panel, Room, Upright
 from beamd.scene.layout.walls import Sheet, Walls
 from beamd.scene.limits import MAX_OBJECTS, MAX_TRIANGLES, check_count
 from beamd.scene.materials import Material
@@ -28,12 +29,24 @@ from beamd.units import Floats
 
 _UP = (0.0, 0.0, 1.0)
 _FLATNESS_M = 1e-3
+_STRAY_ROOMS = 10
 
 
 def read_layout(path: Path, settings: ImportSettings) -> Draft:
     if settings.units not in (None, "m") or settings.up not in (None, "z"):
         raise InputError("a TOML scene is in metres with z up; declare units and up on its [[meshes]]")
-    return _Builder(load_toml(path, Layout), settings.skip_missing).draft()
+    layout = load_toml(path, Layout)
+    draft = _Builder(layout, settings.skip_missing).draft()
+    if layout.room and (stray := _stray_part(layout.room, draft.parts)):
+        message = f"{path}: {stray.name!r} reaches far outside the room; lengths are in metres"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return draft
+
+
+def _stray_part(room: Room, parts: list[Part]) -> Part | None:
+    """The first that reaches as far from the room as it would if typed in centimetres or millimetres."""
+    centre, reach = np.add(room.origin_m, np.divide(room.size_m, 2)), _STRAY_ROOMS * max(room.size_m)
+    return next((part for part in parts if np.abs(part.triangles - centre).max(initial=0.0) > reach), None)
 
 
 class _Builder:
