@@ -199,6 +199,7 @@ class Table:
             if not any(is_number(cell) or _VALUE.match(cell) for cell in cells)
             and (len(cells) == width or (not comment and len(cells) > 1))
             and not _is_units(cells)
+            and not _RULE.fullmatch(lines[n][1])
         ]
         if not wordy:
             start = next(

@@ -23,6 +23,7 @@ GAINS = [1, 0.5j, -1, -2j]
         ),
         b"Phase (deg)\tElement\tGain (dB)\n180\t2\t0\n0\t0\t0\n90\t1\t-6.0206\n270\t3\t6.0206",
         CLEAN.replace("gain_db,phase_deg", "Gain,Phase\n-,dB,°").encode(),
+        CLEAN.replace("\n", "\n-,-,-\n", 1).encode(),
         f"# {CLEAN}".replace(",", " ").encode(),
     ],
 )

@@ -43,7 +43,8 @@ def test_the_range_of_a_ground_binds_unless_its_constants_are_given(load):
     with pytest.raises(InputError, match=r"wet_ground: .*1 to 10 GHz, not 28 GHz"):
         load("wet_ground").complex_permittivity(28e9)
     measured = load("wet_ground", materials={"wet_ground": {"permittivity": 5, "conductivity": 2.8}})
-    assert measured.complex_permittivity(28e9) == pytest.approx(5 - 1.798j)
+    # σ / (2π·f·ε₀)
+    assert measured.complex_permittivity(28e9) == pytest.approx(5 - 1.79751j)
 
 
 @pytest.mark.parametrize(
