@@ -74,11 +74,6 @@ def inner_kernel(function: F) -> F:
     return cast(F, intrinsic(call))
 
 
-def allocating_kernel(function: F) -> F:
-    """Compile a function that makes or returns arrays."""
-    return _compile(function, _nrt=True)
-
-
 def bind(function: F, *arguments: Any) -> F:
     """Compile a kernel for arguments like these, and return an entry that skips numba's type dispatch.
 

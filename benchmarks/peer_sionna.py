@@ -59,6 +59,7 @@ def main() -> None:
     }
     if job.get("timed"):  # second passes, since the first ones compile
         result["single_s"] = np.median([solve(scene, solver, job, [position])[0] for position in singly])
+    if job.get("batched"):
         result["batched_s"] = min(solve(scene, solver, job, job["positions"])[0] for _ in range(2)) / len(
             job["positions"]
         )

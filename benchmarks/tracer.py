@@ -82,7 +82,14 @@ def _room_rows(name: str) -> list[Row]:
     tracer = beamd.Tracer(beamd.load_scene(case["scene"]), case["ap_m"], case["frequency_hz"])
     ours_s = fix_s(tracer, scattered(tracer))
     sionna = run_peer(
-        "sionna", {**case, "rays": _RAYS[name], "timed": True, "singly": 3 if name == "hall" else 10}
+        "sionna",
+        {
+            **case,
+            "rays": _RAYS[name],
+            "timed": True,
+            "batched": name != "hall",
+            "singly": 2 if name == "hall" else 8,
+        },
     )
     ratio = sionna["single_s"] / ours_s
     measured = f"{ours_s * 1e6:.1f} µs; Sionna RT {sionna['single_s'] * 1e3:,.0f} ms: {ratio:,.0f}×"

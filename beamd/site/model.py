@@ -2,9 +2,9 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from beamd.settings import Settings, load_toml
 from beamd.site.array import ArraySettings, RadioSettings
@@ -32,6 +32,13 @@ class Site(Settings):
     feeds: tuple[FeedSettings, ...] = ()
     http: HttpSettings | None = None
     service: ServiceSettings = Field(default_factory=ServiceSettings)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_a_scene(cls, table: Any) -> Any:
+        if isinstance(table, dict) and "scene" not in table and table.keys() & {"room", "walls", "boxes"}:
+            raise ValueError("this is a scene, not a site file; `beamd init --scene FILE` writes one for it")
+        return table
 
 
 def load_site(path: str | PathLike[str]) -> Site:

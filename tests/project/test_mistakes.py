@@ -10,7 +10,7 @@ import pytest
 from beamd.errors import InputError, InputWarning
 from tests.sim.conftest import SITE
 from tests.sim.test_command import LOG, invoke
-from tests.support import BEAMD, DATA
+from tests.support import BEAMD, DATA, ROOT, run_beamd
 
 ROOM = (DATA / "lab.toml", "--ap=1,1,2", "--frequency=60e9")
 
@@ -99,3 +99,9 @@ def test_a_worker_that_is_interrupted_as_it_starts_ends_without_a_traceback(tmp_
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert (done.stdout, done.stderr) == ("BrokenProcessPool\n", "")
+
+
+def test_a_scene_in_place_of_a_site_file_is_named():
+    run = run_beamd("check", ROOT / "scenes/office.toml")
+    assert run.returncode == 78
+    assert "this is a scene, not a site file" in run.stderr

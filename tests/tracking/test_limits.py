@@ -35,7 +35,7 @@ def test_a_snapshot_compiles_nothing():
     compiled = len(estimate.signatures)
     rig.send(0, Fix("p", IN_THE_WAY, "person"))
     rig.send(0, Fix("a", SPOT))
-    assert rig.tracker.snapshot(1).people[0].position_m == pytest.approx(IN_THE_WAY)
+    assert rig.tracker.snapshot(1.0).people[0].position_m == pytest.approx(IN_THE_WAY)
     assert len(estimate.signatures) == compiled
 
 
