@@ -1,8 +1,9 @@
 """`Tracer.trace(top=8)` at depth 3, called from Python, at 4,000 random positions 0.8 to 1.8 m above the
-floor, and along a walk in 1 cm steps through such positions; the median of five passes.
-Sionna RT runs on both cores, with the fewest rays that find 99 % of the strong paths; its
-time is the median of a second pass over single positions, or the better of two calls with 40
-receivers. DiffeRT finds the geometry of reflections only, with the quicker of its exhaustive and ray-launching solvers.
+floor; the median of five passes. A walk in 1 cm steps is compared with its own positions shuffled, and
+two cores with one, by turns in 21 rounds. Sionna RT runs on both cores, with the fewest rays that find
+99 % of the strong paths; its time is the median of a second pass over single positions, or the better
+of two calls with 40 receivers. DiffeRT finds the geometry of reflections only, by ray launching or,
+in the office, exhaustively if that is quicker.
 """
 
 import os
@@ -17,6 +18,7 @@ from beamd.units import Floats
 from benchmarks.peers import room, run_peer
 from benchmarks.table import Row
 
+_ROUNDS = 21  # of two things that are compared, by turns, so that a drift in the machine's speed hits both
 _RAYS = {"office": 10**5, "suite": 10**5, "open_plan": 10**6, "hall": 10**7}
 
 
@@ -34,14 +36,14 @@ def scattered(tracer: Tracer, count: int = 4000) -> Floats:
     return np.random.default_rng(0).uniform((*low[:2], 0.8), (*high[:2], 1.8), (count, 3))
 
 
-def fix_s(tracer: Tracer, positions: Floats) -> float:
+def fix_s(tracer: Tracer, positions: Floats, repeats: int = 5) -> float:
     points = positions.tolist()
 
     def trace_all() -> None:
         for point in points:
             tracer.trace(point, top=8)
 
-    return median_s(trace_all) / len(points)
+    return median_s(trace_all, repeats) / len(points)
 
 
 def _walk_row(name: str, tracer: Tracer) -> Row:
@@ -54,17 +56,22 @@ def _walk_row(name: str, tracer: Tracer) -> Row:
     same = all(
         np.array_equal(tracer.trace(walk[index], top=8).coefficient, forward[index]) for index in order
     )
-    walk_s, shuffled_s = fix_s(tracer, walk), fix_s(tracer, walk[order])
+    rounds = [[fix_s(tracer, points, 1) for points in (walk, walk[order])] for _ in range(_ROUNDS)]
+    walk_s, shuffled_s = np.median(rounds, axis=0).tolist()
     measured = f"{walk_s * 1e6:.1f} µs; shuffled {shuffled_s * 1e6:.1f} µs; paths {'identical' if same else 'differ'}"
     return Row(f"`{name}`, along a walk", measured, "faster, identical", same and walk_s < shuffled_s)
 
 
 def _batch_rows(name: str, tracer: Tracer, sionna_s: float) -> list[Row]:
     positions, cores = scattered(tracer, 20_000), os.sched_getaffinity(0)
-    all_s = median_s(lambda: tracer.trace_many(positions)) / len(positions)
-    os.sched_setaffinity(0, {min(cores)})
-    one_s = median_s(lambda: tracer.trace_many(positions)) / len(positions)
-    os.sched_setaffinity(0, cores)
+
+    def time_on(allowed: set[int]) -> float:
+        os.sched_setaffinity(0, allowed)
+        return median_s(lambda: tracer.trace_many(positions), 1) / len(positions)
+
+    one_s, all_s = np.median(
+        [[time_on({min(cores)}), time_on(cores)] for _ in range(_ROUNDS)], axis=0
+    ).tolist()
     measured = f"{all_s * 1e6:.1f} µs; Sionna RT {sionna_s * 1e3:.1f} ms: {sionna_s / all_s:,.0f}×"
     return [
         Row(f"`{name}`, many in one call", measured, "1,000×", sionna_s / all_s >= 1000),
