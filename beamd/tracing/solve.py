@@ -11,6 +11,7 @@ from beamd.tracing.model import Model, Sources, Table
 from beamd.tracing.ranking import ENDS, TALLY, carry, name_run, open_tally, receive
 from beamd.tracing.route import ROUTE, RUN, follow, load_chain, unfold
 from beamd.tracing.secondary import try_sources
+from beamd.tracing.slabs import power
 from beamd.units import Floats, Ints, Record, Records, Vector
 from beamd.vector import advance, dot, load, load_row, norm, scale, store, subtract
 
@@ -45,10 +46,14 @@ def _try_chain(model: Model, run: Record, position: Vector, tally: Record, out: 
     route, ends = stack_array(1, ROUTE)[0], stack_array(1, ENDS)[0]
     route.count, route.spare = 0, min(constants.max_depth - run.count, constants.max_transmissions)
     route.headroom = tally.peak * bound * spreading * spreading / tally.needed
+    if route.headroom < 1.0:
+        return
+    departure, antenna = load(run.first_direction), model.antennas[0]
+    field = radiated_field(antenna, departure)
+    route.headroom *= (power(field[0]) + power(field[1]) + power(field[2])) / antenna.peak
     if route.headroom < 1.0 or not follow(geometry, slabs, run, route):
         return
-    departure = load(run.first_direction)
-    field = scale(radiated_field(model.antennas[0], departure), spreading)
+    field = scale(field, spreading)
     field = carry(geometry.facets, slabs, route, 0, route.count, field, departure)
     store(ends.departure, departure)
     store(ends.arrival, scale(load(run.last_direction), -1.0))
