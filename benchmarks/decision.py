@@ -3,7 +3,8 @@
 Everyone walks, and sends ten fixes a second with 0.13 m of error per axis. A decision is timed from a
 terminal's fix to the encoded frame, over the fixes that lead to one, and compared with the 1.08 ms of a
 32-sector 802.11ad sweep. A load is the processor time per second of fixes, with the people's fixes, the
-steering between fixes and the encoding included; under 100 % one core keeps up.
+steering between fixes and the encoding included; under 100 % one core keeps up. Loads are measured
+by turns, and each is the median of seven.
 """
 
 import dataclasses
@@ -27,6 +28,7 @@ SITE = Path(__file__).parent.parent / "tests/data/walks/office/site.toml"
 SWEEP_US = 1080
 WALKS = 50  # more terminals than this repeat a walk, each with its own errors
 SETTLE_S = 1.0
+ROUNDS = 7
 
 Fixes = list[tuple[float, Fix]]
 
@@ -40,10 +42,10 @@ def run() -> list[Row]:
         chosen = site.model_copy(update={"tracking": TrackingSettings(strategy=strategy)})
         times_us, _ = _play(chosen, tracer, _fixes(tracer, 10, 6, 60))
         median, p99 = np.percentile(times_us, [50, 99]).tolist()
-        many, few, crowded = (
-            _play(chosen, tracer, _fixes(tracer, count, people, 6))[1]
-            for count, people in ((terminals, 6), (terminals // 10, 6), (terminals // 10, 60))
-        )
+        sizes = ((terminals, 6), (terminals // 10, 6), (terminals // 10, 60))
+        logs = [_fixes(tracer, count, people, 4) for count, people in sizes]
+        loads = [[_play(chosen, tracer, fixes)[1] for fixes in logs] for _ in range(ROUNDS)]
+        many, few, crowded = np.median(loads, axis=0).tolist()
         rows += [
             Row(
                 f"From a fix to the frame, {strategy}",
