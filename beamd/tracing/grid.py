@@ -59,14 +59,14 @@ def file_beams(
     cells = int(constants["cells"][0].prod()) + 1
 
     def work(span: slice) -> list[tuple[Ints, Records]]:
-        todo, scratch = reached[span], np.zeros(cells, ENTRY)
+        queue, scratch = reached[span], np.zeros(cells, ENTRY)
         filed: list[tuple[Ints, Records]] = []
-        while len(todo):
+        while len(queue):
             places, entries = np.empty(32 * cells + 65536, np.int32), np.empty(32 * cells + 65536, ENTRY)
             done, count = _file_chains(
-                geometry, constants, beams, order, starts, todo, records, scratch, places, entries
+                geometry, constants, beams, order, starts, queue, records, scratch, places, entries
             )
-            todo = todo[done:]
+            queue = queue[done:]
             filed.append((places[:count].copy(), entries[:count].copy()))
         return filed
 
@@ -236,7 +236,7 @@ def _file_chains(
     beams: Records,
     order: Ints,
     starts: Ints,
-    todo: Ints,
+    queue: Ints,
     chains: Records,
     scratch: Records,
     places: Ints,
@@ -244,8 +244,8 @@ def _file_chains(
 ) -> tuple[int, int]:
     """One entry per chain and cell; returns how many chains fitted, and how many entries they made."""
     done = count = 0
-    while done < len(todo) and count + len(scratch) <= len(entries):
-        chain, before = todo[done], count
+    while done < len(queue) and count + len(scratch) <= len(entries):
+        chain, before = queue[done], count
         members = order[starts[chain] : starts[chain + 1]]
         _fit_cone(chains[chain], beams, members)
         for member in members:

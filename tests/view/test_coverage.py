@@ -93,7 +93,7 @@ def test_candidates_are_ranked_and_drawn(tmp_path):
     summary = json.loads((tmp_path / "map.json").read_text())
     assert [each["candidate"] for each in summary["placements"]] == [0, 2, 1]
     assert summary["placements"][2]["azimuth_deg"] == 180  # toward the middle of the room
-    first = json.loads((DATA / "coverage_v1.json").read_text())
+    first = json.loads((DATA / "formats/coverage_v1.json").read_text())
     assert summary["version"] == 1 and first.keys() <= summary.keys()
     assert first["placements"][0].keys() <= summary["placements"][0].keys()
     picture = (tmp_path / "map.svg").read_text()
