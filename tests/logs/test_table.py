@@ -54,7 +54,7 @@ def test_every_spelling_gives_the_same_positions(tmp_path, text, encoding):
         (b"x,y,z\n1,2,3\nz,y,x\n3,2,1\n", "change order at line 3"),
         (b"x [px],y [px],z [px]\n1,2,3\n", "'px' is not one of the lengths"),
         (b"PK\x03\x04 and so on", "save the sheet as CSV"),
-        (gzip.compress(b"x,y,z\n1,2,3\n")[:-9], "unreadable"),
+        pytest.param(gzip.compress(b"x,y,z\n1,2,3\n")[:-9], "unreadable", id="cut gzip"),
         pytest.param(b"x,y,z\n" + b"1" * 2**21, "line 2 is longer", id="endless"),
     ],
 )
