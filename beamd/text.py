@@ -1,4 +1,4 @@
-"""Reading the text files that people type, whatever their editor saved."""
+"""The text files that people type: reading whatever their editor saved, and quoting for them."""
 
 import codecs
 from pathlib import Path
@@ -44,3 +44,12 @@ def read_text(path: Path, limit_bytes: int = 16 * 2**20) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not Unicode text; save the file as UTF-8") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def toml_string(value: str | Path) -> str:
+    """A name or path in quotes, as TOML reads it back. What a terminal cannot show is escaped."""
+    text = str(value)
+    if any("\ud800" <= character <= "\udfff" for character in text):
+        raise InputError(f"{text!r} is not Unicode text, so a TOML file cannot name it; rename it")
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(each if each.isprintable() else f"\\U{ord(each):08X}" for each in escaped) + '"'

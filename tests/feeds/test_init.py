@@ -14,6 +14,7 @@ from beamd.scene.load import shipped
 from beamd.settings import Settings, validate
 from beamd.site.feeds import FeedSettings
 from beamd.site.model import Site, load_site
+from beamd.text import toml_string
 from tests.support import ROOT
 
 TEMPLATE = (ROOT / "beamd/site/template.toml").read_text()
@@ -35,11 +36,18 @@ def test_what_it_writes_passes_check(tmp_path, monkeypatch):
 
 
 def test_it_points_to_a_given_scene(tmp_path):
-    room = tmp_path / 'my "büro" \\ 1.toml'
+    room = tmp_path / 'my "büro" \\ 🏢\x7f\t1.toml'
     room.write_bytes(shipped("office.toml").read_bytes())
     init(tmp_path / "new/lab.toml", "--scene", room)
     assert [path.name for path in (tmp_path / "new").iterdir()] == ["lab.toml"]
     assert load_site(tmp_path / "new/lab.toml").scene.path.samefile(room)
+
+
+def test_any_text_is_quoted_as_toml_reads_it():
+    text = "".join(map(chr, [*range(0x300), 0x2028, 0xFEFF, 0x1F3E2, 0xE0001, 0x10FFFF]))
+    assert tomllib.loads(f"{toml_string(text)} = {toml_string(text)}") == {text: text}
+    with pytest.raises(InputError, match="not Unicode text"):
+        toml_string(b"b\xfcro".decode(errors="surrogateescape"))
 
 
 @pytest.mark.parametrize("name", ["lab.toml", "lab.room.toml"])

@@ -8,6 +8,7 @@ import click
 
 from beamd.cli.option_types import FILE
 from beamd.errors import InputError
+from beamd.text import toml_string
 
 
 @click.command("init")
@@ -19,7 +20,6 @@ from beamd.errors import InputError
 )
 def command(site: Path, scene: Path | None) -> None:
     """Write a commented site file. No file is ever overwritten."""
-    import json
     from importlib.resources import files
 
     from beamd.scene.load import shipped
@@ -28,11 +28,8 @@ def command(site: Path, scene: Path | None) -> None:
         site /= "site.toml"
     room = scene or site.with_name(f"{site.stem.removesuffix('.site')}.room.toml")
     relative = os.path.relpath(room.parent.resolve() / room.name, site.parent.resolve())
-    if not relative.isprintable():
-        raise InputError(f"{relative!r}: a site file cannot name this path; rename it")
     template = files("beamd.site").joinpath("template.toml").read_text(encoding="utf-8")
-    # For printable text, JSON's quoting is TOML's too.
-    texts = {site: template.replace('"room.toml"', json.dumps(relative, ensure_ascii=False), 1)}
+    texts = {site: template.replace('"room.toml"', toml_string(relative), 1)}
     if scene is None:
         texts[room] = shipped("office.toml").read_text(encoding="utf-8")
     _create(texts)
