@@ -49,21 +49,19 @@ def pixels(page: Page, place_m: tuple[float, float]) -> list[float]:
     )
 
 
-def drag(page: Page, name: str, to_m: tuple[float, float]) -> None:
-    """Walkers move, so the grip is tried until it holds."""
+def take_hold(page: Page, name: str) -> None:
+    """Walkers move, so the grip is tried until it holds. The figure then follows the mouse, and stays there."""
     grip = page.locator(f'.figure[data-id="{name}"] .grip')
-    for _ in range(50):
-        box = grip.bounding_box()
-        assert box is not None
-        page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    for _ in range(200):
+        x, y = grip.evaluate(
+            "grip => { const box = grip.getBoundingClientRect();"
+            " return [box.x + box.width / 2, box.y + box.height / 2]; }"
+        )
+        page.mouse.move(x, y)
         page.mouse.down()
-        held = grip.evaluate("grip => grip.parentNode.hasPointerCapture(1)")
-        if held:
-            page.mouse.move(box["x"] + box["width"], box["y"])
-            page.mouse.move(*pixels(page, to_m))
-        page.mouse.up()
-        if held:
+        if grip.evaluate("grip => grip.parentNode.hasPointerCapture(1)"):
             return
+        page.mouse.up()
     raise TimeoutError(f"could not take hold of {name}")
 
 
@@ -75,7 +73,9 @@ def redraw(path: Path) -> None:
         page.goto(url)
         page.get_by_role("button", name="laptop").click()
         page.wait_for_timeout(28_000)  # to fill the timeline
-        drag(page, "person1", IN_THE_LINK_M)
+        take_hold(page, "person1")
+        page.mouse.move(*pixels(page, IN_THE_LINK_M))
+        page.mouse.up()
         page.mouse.move(0, 0)
         page.wait_for_timeout(3000)
         page.locator("#headline", has_text="so the beam bounces").wait_for()

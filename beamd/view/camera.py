@@ -1,14 +1,15 @@
 """Taking the live page's frames on the event loop without getting in the way of decisions.
 
 A frame is taken only when a browser asks for one, and browsers that ask together share it. The work is cut
-into slices, between which fixes are served, and the pause after a frame grows with what it cost.
+into slices, between which fixes are served, and the pause after a frame grows with what it cost. A frame takes
+only some of a crowd's places, so that its cost does not grow with the crowd.
 """
 
 import asyncio
 import json
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,10 +23,12 @@ if TYPE_CHECKING:
     from beamd.service.status import Status
 
 _PERIOD_S, _LONGEST_PERIOD_S = 0.1, 5.0  # a browser gives up after 10 s
-_MAX_LOAD = 0.03  # the share of the loop's time that pages may take
+_SLICE_S = 2e-4
+_MAX_LOAD = 0.04  # the share of the loop's time that pages may take
 _HEALTH_PERIOD_S = 1.0
-_LINKS_PER_FRAME = 4  # besides the chosen ones; if more are in sight, they take turns
-_PLACES_PER_SLICE = 64
+_PLACES_PER_FRAME, _PLACES_PER_SLICE = 64, 16
+# Besides the chosen links; if more are in sight, they take turns. In a crowd they only fill the table.
+_LINKS_PER_FRAME, _LINKS_IN_A_CROWD, _CROWD = 4, 1, 12
 
 
 @dataclass(eq=False)
@@ -37,6 +40,7 @@ class Viewer:
     backdrop: Backdrop | None = None
     last_switch: int = 0
     slow: object = None
+    terminals: object = None
     waiting: asyncio.Future[list[str]] | None = None
 
 
@@ -50,9 +54,12 @@ class Camera:
         self._scenery = ""
         self._slow: Json = {}  # what is refreshed only now and then
         self._slow_s = -math.inf
+        self._terminals: dict[str, list[Any]] = {}  # their places, by id
+        self._round: Iterator[PersonView] = iter(())  # those that the next list still lacks
+        self._taken: dict[str, list[Any]] = {}
         self._objects: object = None
         self._movables: list[Json] = []
-        self._busy_s = self._aside_s = self._resumed_s = 0.0  # CPU time on the loop, and in a thread
+        self._busy_s = self._resumed_s = 0.0  # CPU time
 
     async def next_messages(self, viewer: Viewer) -> list[str]:
         """The next frame, after the scenery if that is new to this viewer."""
@@ -73,63 +80,61 @@ class Camera:
             for viewer in viewers:
                 if viewer.waiting and not viewer.waiting.done():
                     viewer.waiting.set_result(messages.get(viewer, ["{}"]))
-            period_s = max(_PERIOD_S, self._busy_s / _MAX_LOAD, self._aside_s / _MAX_LOAD)
+            period_s = max(_PERIOD_S, self._busy_s / _MAX_LOAD)
             await asyncio.sleep(min(period_s, _LONGEST_PERIOD_S) - (time.monotonic() - started_s))
 
     async def _take(self, viewers: list[Viewer]) -> dict[Viewer, list[str]]:
         status, backdrop = self._status, await self._current_backdrop()
         tracker, now_s = status.tracker, time.monotonic()
-        self._busy_s, self._aside_s, self._resumed_s = 0.0, 0.0, time.thread_time()
-        terminals, people = [await self._places(views) for views in tracker.places(now_s)]
-        shared = {"time": round(now_s - status.started_s, 3), "terminals": terminals, "people": people}
-        names = [place[0] for place in terminals]
-        present = set(names)
-        chosen = {
-            each: each.chosen if each.chosen in present else next(iter(names), None) for each in viewers
-        }
+        self._busy_s, self._resumed_s = 0.0, time.thread_time()
+        await self._go_round(now_s, whole=any(viewer.terminals is None for viewer in viewers))
+        people = list(map(frames.place, tracker.places(now_s)[1]))
+        shared = {"time": round(now_s - status.started_s, 3), "people": people}
+        oldest = next(iter(self._terminals), None)
+        chosen = {each: each.chosen if each.chosen in self._terminals else oldest for each in viewers}
         links, patterns = [], {}
         for name in dict.fromkeys([*filter(None, chosen.values()), *self._next_turns(viewers)]):
-            await self._give_way()
             for view in tracker.snapshot(time.monotonic(), [name]).terminals:
                 links.append(frames.link(view, backdrop, name in chosen.values()))
+                await self._give_way()
                 if name in chosen.values():
                     patterns[name] = await self._pattern(backdrop, view)
         self._refresh_slow(backdrop, now_s)
         messages = {}
         for viewer, choice in chosen.items():
-            await self._give_way()
             own = {"chosen": choice, "pattern": patterns.get(choice or ""), "links": links}
             frame = _encode(shared | own | self._news(viewer))
             messages[viewer] = [frame] if viewer.backdrop is backdrop else [self._scenery, frame]
             viewer.backdrop = backdrop
-        await self._give_way()
+            await self._give_way()
+        self._busy_s += time.thread_time() - self._resumed_s
         return messages
 
     async def _give_way(self) -> None:
-        self._busy_s += time.thread_time() - self._resumed_s
-        await asyncio.sleep(0)
-        self._resumed_s = time.thread_time()
+        """Only after a whole slice, since on a busy loop each turn is a long wait."""
+        if (spent_s := time.thread_time() - self._resumed_s) > _SLICE_S:
+            self._busy_s += spent_s
+            await asyncio.sleep(0)
+            self._resumed_s = time.thread_time()
 
     async def _pattern(self, backdrop: Backdrop, view: TerminalView) -> list[float]:
-        """In a thread, since a large array's takes too long for a slice."""
-
-        def timed() -> tuple[list[float], float]:
-            started_s = time.thread_time()
-            return frames.pattern_db(backdrop.array, view), time.thread_time() - started_s
-
-        await self._give_way()
-        pattern_db, spent_s = await asyncio.to_thread(timed)
-        self._aside_s += spent_s
-        self._resumed_s = time.thread_time()
+        pattern_db = []
+        for sector_db in frames.pattern_db(backdrop.array, view):
+            pattern_db += sector_db
+            await self._give_way()
         return pattern_db
 
-    async def _places(self, views: Iterable[PersonView]) -> list[Any]:
-        places = []
-        for count, view in enumerate(views, 1):
-            places.append(frames.place(view))
+    async def _go_round(self, now_s: float, whole: bool) -> None:
+        """Take the next terminals' places, or all of them afresh."""
+        if whole or not self._taken:
+            self._round, self._taken = iter(self._status.tracker.places(now_s)[0]), {}
+        for count, view in enumerate(self._round, 1):
+            self._taken[view.id] = frames.place(view)
+            if count == _PLACES_PER_FRAME and not whole:
+                return
             if count % _PLACES_PER_SLICE == 0:
                 await self._give_way()
-        return places
+        self._terminals, self._taken = self._taken, {}
 
     async def _current_backdrop(self) -> Backdrop:
         status = self._status
@@ -144,8 +149,9 @@ class Camera:
 
     def _next_turns(self, viewers: list[Viewer]) -> list[str]:
         names = list(dict.fromkeys(name for viewer in viewers for name in viewer.in_sight))
-        self._turn = (self._turn + _LINKS_PER_FRAME) % max(len(names), 1)
-        return (names[self._turn :] + names[: self._turn])[:_LINKS_PER_FRAME]
+        count = _LINKS_IN_A_CROWD if len(self._terminals) > _CROWD else _LINKS_PER_FRAME
+        self._turn = (self._turn + count) % max(len(names), 1)
+        return (names[self._turn :] + names[: self._turn])[:count]
 
     def _refresh_slow(self, backdrop: Backdrop, now_s: float) -> None:
         status = self._status
@@ -161,13 +167,15 @@ class Camera:
         status, news = self._status, {}
         if viewer.slow is not self._slow:
             news = dict(self._slow)
+        if viewer.terminals is not self._terminals:
+            news["terminals"] = list(self._terminals.values())
         if viewer.last_switch < status.switch_count:
             news["switches"] = [
                 [each.terminal, round(each.time_s - status.started_s, 3), each.active, each.reason]
                 for each in status.switches
                 if each.number > viewer.last_switch
             ]
-        viewer.slow, viewer.last_switch = self._slow, status.switch_count
+        viewer.slow, viewer.terminals, viewer.last_switch = self._slow, self._terminals, status.switch_count
         return news
 
 

@@ -1,5 +1,6 @@
 """What the live page is told of a running daemon. All of it is plain JSON, in metres, seconds and decibels."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ Json = dict[str, Any]
 
 _PATTERN_CUTS = 3
 _PATTERN_AZIMUTHS_DEG = np.arange(360.0)
+_SECTOR_TERMS = 60_000  # elements × directions that are summed at once
 _FAINT_DB = 15.0  # a path that delivers this much less than the best gets no cut of its own
 
 
@@ -61,7 +63,7 @@ def describe_array(array: ArraySettings) -> str:
     return f"{shape} array at {array.frequency_hz / 1e9:g} GHz"
 
 
-def place(view: PersonView) -> list[Any]:
+def place(view: PersonView | TerminalView) -> list[Any]:
     """Short, since there may be thousands: id, x, y and the standard error."""
     return [view.id, round(view.position_m[0], 2), round(view.position_m[1], 2), round(view.sigma_m, 2)]
 
@@ -83,6 +85,7 @@ def link(view: TerminalView, backdrop: Backdrop, with_every_path: bool) -> Json:
     ]
     return {
         "id": view.id,
+        "place": place(view),
         "active": view.active,
         "beams": beams,
         "paths": paths,
@@ -94,8 +97,8 @@ def link(view: TerminalView, backdrop: Backdrop, with_every_path: bool) -> Json:
     }
 
 
-def pattern_db(array: Array, view: TerminalView) -> list[float]:
-    """The gain of the weights in use at each degree of azimuth, in dBi.
+def pattern_db(array: Array, view: TerminalView) -> Iterator[list[float]]:
+    """The gain of the weights in use at each degree of azimuth, in dBi, a sector at a time.
 
     Lobes point up and down as well. So this is the highest of a few conical cuts, at the elevations of the
     paths that carry most of the beam.
@@ -109,8 +112,10 @@ def pattern_db(array: Array, view: TerminalView) -> list[float]:
         elevations_deg = np.unique(
             angles_deg(leaving[order[level_db[order] > level_db.max() - _FAINT_DB]])[1].round()
         )
-    gain = array.gain(weights, direction(_PATTERN_AZIMUTHS_DEG, elevations_deg[:, None])).max(axis=0)
-    return (10 * np.log10(gain + 1e-6)).round(1).tolist()
+    terms = array.elements * elevations_deg.size * _PATTERN_AZIMUTHS_DEG.size
+    for azimuths_deg in np.array_split(_PATTERN_AZIMUTHS_DEG, min(1 + terms // _SECTOR_TERMS, 360)):
+        gain = array.gain(weights, direction(azimuths_deg, elevations_deg[:, None])).max(axis=0)
+        yield (10 * np.log10(gain + 1e-6)).round(1).tolist()
 
 
 def movables(status: "Status", plan: FloorPlan) -> list[Json]:

@@ -25,7 +25,8 @@ def browser():
 def page(browser):
     """It fails the test on an error in the console, or on a request that leaves loopback."""
     faults, addresses = [], []
-    with contextlib.closing(browser.new_context()) as context:
+    # So low that the plan keeps its least height, and stays put when the text below it wraps.
+    with contextlib.closing(browser.new_context(viewport={"width": 1280, "height": 640})) as context:
         page = context.new_page()
         page.set_default_timeout(PATIENCE_MS)
         page.on(

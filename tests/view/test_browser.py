@@ -1,9 +1,10 @@
 import json
+import math
 import re
 
 from playwright.sync_api import expect
 
-from benchmarks.browser import IN_THE_LINK_M, drag, running_demo
+from benchmarks.browser import IN_THE_LINK_M, pixels, running_demo, take_hold
 from tests.support import ROOT, run_beamd
 
 MARKUP = '<img src=x onerror="document.title=1"><b>$x'
@@ -21,7 +22,7 @@ def hear_frames(page):
 def wait_for_frame(page, frames, condition):
     frames.clear()
     for _ in range(1200):
-        if any("terminals" in frame and condition(frame) for frame in frames):
+        if any("links" in frame and condition(frame) for frame in frames):
             return
         page.wait_for_timeout(100)
     raise TimeoutError(f"the last frame was {frames[-1:]}")
@@ -34,31 +35,29 @@ def test_a_person_dragged_into_a_link_makes_another_path_take_over(page, tmp_pat
         page.get_by_role("button", name="laptop").click()
         page.get_by_label("Position error").fill("0")
         wait_for_frame(page, frames, lambda frame: frame.get("health", {}).get("error") == 0)
-        drag(page, "person1", (2.5, 4.9))
 
-        def state(frame):
-            """Where the person is, the interactions of the laptop's path, and its figures."""
-            [link] = [each for each in frame["links"] if each["id"] == "laptop"]
-            [place] = [complex(x, y) for name, x, y, _ in frame["people"] if name == "person1"]
-            index = link["beams"][link["active"]]
-            return place, None if index is None else link["paths"][index]["kinds"], link
+        def drag_until(place_m, holds):
+            """`holds` is asked of the interactions of the laptop's path, and of its figures."""
 
-        def is_clear(frame):
-            place, kinds, link = state(frame)
-            return abs(place - (2.5 + 4.9j)) < 0.1 and kinds == "" and len(link["beams"]) > 1
+            def condition(frame):
+                people = [(x, y) for name, x, y, _ in frame["people"] if name == "person1"]
+                link = next((each for each in frame["links"] if each["id"] == "laptop"), None)
+                if not link or not any(math.dist(each, place_m) < 0.1 for each in people):
+                    return False
+                index = link["beams"][link["active"]]
+                return index is not None and holds(link["paths"][index]["kinds"], link)
 
-        def has_gone_round(frame):
-            place, kinds, link = state(frame)
-            held = (link["reported"] or 0) > link["radial"] + 5
-            return abs(place - complex(*IN_THE_LINK_M)) < 0.1 and kinds and held
+            page.mouse.move(*pixels(page, place_m))
+            wait_for_frame(page, frames, condition)
 
-        wait_for_frame(page, frames, is_clear)
+        take_hold(page, "person1")  # and keep it, so that the person waits however slow the machine is
+        drag_until((2.5, 4.9), lambda kinds, link: kinds == "" and len(link["beams"]) > 1)
         expect(page.locator("#headline")).to_contain_text("goes straight")
-        drag(page, "person1", IN_THE_LINK_M)
-        wait_for_frame(page, frames, has_gone_round)
+        drag_until(IN_THE_LINK_M, lambda kinds, link: kinds and (link["reported"] or 0) > link["radial"] + 5)
         expect(page.locator("#headline")).to_contain_text("so the beam bounces off")
         expect(page.locator('#plan .ray.in-use[data-kinds^="R"]')).to_have_count(1)
         expect(page.locator('#plan .ray.blocked[data-kinds=""]')).to_have_count(1)
+        page.mouse.up()
         expect(page.locator("#switches")).to_contain_text("a person is in the way")
 
         page.get_by_role("button", name="phone").click()  # whose link somebody with no tag walks through
@@ -73,7 +72,7 @@ def test_a_person_dragged_into_a_link_makes_another_path_take_over(page, tmp_pat
 
         page.set_viewport_size({"width": 340, "height": 700})
         expect(page.locator("#timeline canvas")).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") == 340
+        expect(page.locator("html")).to_have_js_property("scrollWidth", 340)
         page.close()
 
 
@@ -101,6 +100,9 @@ def test_the_page_keeps_ids_as_text_is_read_only_and_reconnects(page, served):
     expect(page.locator("#roster tr").last).to_have_text(re.compile(r"tag59direct–\d+\.\d"))
     page.get_by_role("button", name="tag59").click()
     expect(page.locator("#timeline-name")).to_have_text("tag59")
+    expect(page.locator("#plan .figure")).to_have_count(1)  # the rest of a crowd are dots
+    page.mouse.click(*pixels(page, (2.0, 2.0)))
+    expect(page.locator("#timeline-name")).to_have_text("tag11")
     page.faults[:] = [fault for fault in page.faults if "WebSocket connection" not in fault]
 
 

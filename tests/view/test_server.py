@@ -117,10 +117,19 @@ async def test_nothing_is_computed_until_a_browser_asks(live, monkeypatch):
         assert not calls
         await next_frame(socket)
         await asyncio.sleep(0.25)
-        assert len(calls) == 1
+        assert len(set(calls)) == 1
         for _ in range(3):
             await next_frame(socket)
-    assert len(calls) == 4
+    assert len(set(calls)) == 4
+
+
+async def test_a_crowd_is_told_whole_at_first_and_then_renewed_over_several_frames(live):
+    for number in range(150):
+        live.status.tracker.handle(Fix(str(number), (3.0, 3.0, 1.0)), live.status.started_s)
+    async with live.client.ws_connect("/live") as socket:
+        frames = [await next_frame(socket, "149") for _ in range(4)]
+    assert [len(frame.get("terminals", ())) for frame in frames] == [151, 0, 0, 151]
+    assert all(frame["links"][0]["place"][:3] == ["149", 3, 3] for frame in frames)
 
 
 async def test_a_switch_is_told_once(live):

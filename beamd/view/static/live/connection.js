@@ -30,8 +30,8 @@ export class Connection {
       clearTimeout(this.#watchdog);
       // A hidden tab gets no animation frames, and so asks for nothing.
       requestAnimationFrame(() => socket === this.#socket && this.#ask());
-      this.page.trouble(message.terminals ? "" : "The daemon could not draw this page. Its log says why.");
-      if (message.terminals) this.page.hear(message);
+      this.page.trouble(message.links ? "" : "The daemon could not draw this page. Its log says why.");
+      if (message.links) this.page.hear(message);
     };
     this.#watch();
   }

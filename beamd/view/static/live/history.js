@@ -22,7 +22,7 @@ export class History {
   hear(frame) {
     if (frame.time < this.now) this.#terminals.clear(); // the daemon has restarted
     this.now = frame.time;
-    this.#terminals = new Map(frame.terminals.map(([id]) => [id, this.of(id)]));
+    if (frame.terminals) this.#terminals = new Map(frame.terminals.map(([id]) => [id, this.of(id)]));
     for (const terminal of this.#terminals.values()) {
       if (terminal.samples.at(-1)?.[0] < frame.time - STALE_S) terminal.link = null;
     }

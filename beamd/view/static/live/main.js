@@ -13,6 +13,7 @@ class Page {
   chosen = null; // until the visitor chooses, the daemon does
   scenery = null;
   frame = null;
+  terminals = []; // their places; in a crowd, only some frames bring them
   demo = false;
   history = new History();
   #room = new Room(this);
@@ -57,6 +58,10 @@ class Page {
   #draw(frame) {
     this.frame = frame;
     this.history.hear(frame);
+    if (frame.terminals) {
+      this.terminals = frame.terminals;
+      this.#room.crowd.hear(frame.terminals, frame.time);
+    }
     if (frame.health) {
       showHealth(frame.health);
       this.#controls.showError(frame.health.error);

@@ -4,6 +4,7 @@ import { CROSS, set, svg } from "../shared/dom.js";
 import { isBlocked, pathInUse, touched } from "./words.js";
 
 const MOST_BLOCKED = 2; // besides those that have a beam
+const RANK_ALONG = 0.55; // where a fallback with no mark of its own is named
 const LOBE_SHARE = 0.42; // of the plan's width, at the array's full gain
 const LOBE_RANGE_DB = 24;
 
@@ -40,6 +41,10 @@ export function chosenRays(plan, scenery, link, people) {
     if (turns.length) {
       const text = `${beam ? `${beam} · ` : ""}${touched(path, 0, scenery.floor)}${turns.length > 1 ? ` +${turns.length - 1}` : ""}`;
       rays.labels.push({ text, style: role, place: turns[0], radius: 5 });
+    } else if (beam) {
+      const [from, to] = path.points;
+      const text = `${beam} · ${path.kinds ? touched(path, 0, scenery.floor) : "direct"}`;
+      rays.labels.push({ text, style: role, place: from.map((start, axis) => start + RANK_ALONG * (to[axis] - start)), radius: 2 });
     }
   }
   return rays;

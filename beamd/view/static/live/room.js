@@ -2,6 +2,7 @@
 
 import { CROSS, DASH, byId, figure, html, keep, set, svg, swatch, write } from "../shared/dom.js";
 import { Plan, accessPointMark, materialKey } from "../shared/plan.js";
+import { Crowd } from "./crowd.js";
 import { Figures, personMark, terminalMark } from "./figures.js";
 import { Labels } from "./labels.js";
 import { chosenRays, lobes, otherRays } from "./rays.js";
@@ -18,6 +19,7 @@ export class Room {
   #labels = new Labels();
   #peak = html("span", {}, "radiated pattern");
   #doors = new Map();
+  #doorKey = html("li", { hidden: "" }, swatch(svg("path", { class: "movable", d: "M-10 0H10" })), "door, movable");
   #told = { id: null, ms: 0 };
 
   constructor(page) {
@@ -25,7 +27,8 @@ export class Room {
     this.plan = new Plan(byId("plan"), () => page.frame && this.draw());
     this.people = new Figures("person", this.plan, page);
     this.terminals = new Figures("terminal", this.plan, page);
-    this.plan.overlay.append(this.#under, this.#accessPoint, this.people.group, this.terminals.group, this.#over, this.#labels.group);
+    this.crowd = new Crowd(this.plan, page);
+    this.plan.overlay.append(this.crowd.dots, this.#under, this.#accessPoint, this.people.group, this.terminals.group, this.#over, this.#labels.group);
     const ray = (role) => svg("path", { class: `ray ${role}`, d: DASH });
     const entry = (text, ...shapes) => html("li", {}, swatch(...shapes), text);
     byId("symbols").append(
@@ -40,11 +43,12 @@ export class Room {
 
   show(scenery) {
     this.#accessPoint.replaceChildren(accessPointMark(scenery.azimuth));
-    byId("materials").replaceChildren(...materialKey(scenery.plan));
+    byId("materials").replaceChildren(...materialKey(scenery.plan), this.#doorKey);
     this.plan.show(scenery.plan);
   }
 
   showMovables(movables) {
+    this.#doorKey.hidden = !movables.length;
     keep(this.plan.metres, this.#doors, movables.map((each) => each.name), (name) =>
       svg("g", {}, svg("title", {}, name), svg("path", { class: "movable" }), svg("path", { class: "door-grip" })),
     );
@@ -57,11 +61,13 @@ export class Room {
 
   draw() {
     const { plan } = this;
-    const { frame, scenery, history } = this.page;
+    const { frame, scenery, history, terminals } = this.page;
     const link = history.of(frame.chosen).link;
-    const crowded = frame.terminals.length + frame.people.length > CROWD;
+    const crowded = terminals.length + frame.people.length > CROWD;
     plan.box.classList.toggle("crowded", crowded);
-    const others = frame.terminals.length > CROWD ? [] : frame.terminals.filter(([id]) => id !== frame.chosen);
+    const asDots = terminals.length > CROWD;
+    const others = asDots ? [] : terminals.filter(([id]) => id !== frame.chosen);
+    this.crowd.draw(asDots, frame);
     const rays = chosenRays(plan, scenery, link, frame.people);
     this.#under.replaceChildren(
       frame.pattern ? lobes(plan, scenery, frame.pattern) : "",
@@ -70,7 +76,7 @@ export class Room {
     );
     this.#over.replaceChildren(...rays.over);
     set(this.#accessPoint, { transform: plan.translation(scenery.ap) });
-    const names = [...this.terminals.draw(frame.terminals, frame.chosen), ...this.people.draw(frame.people)];
+    const names = [...this.terminals.draw(link ? [...others, link.place] : others, frame.chosen), ...this.people.draw(frame.people)];
     const labels = [
       { text: plan.width < NARROW_PX ? "AP" : "access point", style: "chosen", place: scenery.ap, radius: 16 },
       ...names.filter(({ style }) => !crowded || style === "chosen"),

@@ -19,16 +19,16 @@ export class Roster {
   }
 
   draw() {
-    const { frame, history, scenery } = this.page;
+    const { frame, history, scenery, terminals } = this.page;
     if (frame.chosen === this.#drawn.chosen && performance.now() - this.#drawn.ms < HOLD_MS) return;
     const newlyChosen = frame.chosen !== this.#drawn.chosen;
     this.#drawn = { chosen: frame.chosen, ms: performance.now() };
     const filter = byId("filter");
-    filter.hidden = frame.terminals.length < FILTER_FROM && !filter.value;
+    filter.hidden = terminals.length < FILTER_FROM && !filter.value;
     const wanted = filter.value.trim().toLowerCase();
-    const ids = frame.terminals.map(([id]) => id).filter((id) => id.toLowerCase().includes(wanted));
+    const ids = terminals.map(([id]) => id).filter((id) => id.toLowerCase().includes(wanted));
     const shown = ids.filter((id, n) => n < MOST_ROWS || id === frame.chosen);
-    const total = frame.terminals.length;
+    const total = terminals.length;
     write(byId("terminal-count"), shown.length < total ? `${shown.length} of ${total}` : `${total}`);
     keep(byId("roster"), this.#rows, shown, (id) => this.#make(id));
     for (const [id, row] of this.#rows) {

@@ -17,10 +17,14 @@ const lineStyle = (layer) => ({
   "stroke-miterlimit": 2,
 });
 
+const edgeStyle = (layer) => ({ stroke: layer.colour, "stroke-opacity": 0.8, "stroke-linejoin": "round" });
+const tintStyle = (layer) => ({ fill: layer.colour, "fill-opacity": 0.18, ...edgeStyle(layer) });
+
+/** A material that stands nowhere as a wall is seen only as a tint. */
 export function materialKey(plan) {
-  return plan.layers.map((layer) =>
-    html("li", {}, swatch(svg("path", { d: DASH, ...lineStyle(layer), "stroke-linecap": "butt" })), shorten(layer.name)),
-  );
+  const sample = (layer) =>
+    layer.walls ? { d: DASH, ...lineStyle(layer), "stroke-linecap": "butt" } : { d: "M-11-5H11V5H-11Z", ...tintStyle(layer) };
+  return plan.layers.map((layer) => html("li", {}, swatch(svg("path", sample(layer))), shorten(layer.name)));
 }
 
 export function accessPointMark(azimuthDeg) {
@@ -66,12 +70,11 @@ export class Plan {
     const [low, high] = (this.bounds = plan.bounds);
     this.box.style.setProperty("--shape", Math.min(Math.max((high[0] - low[0]) / (high[1] - low[1]), 0.7), 2.2));
     const named = (layer, attributes) => svg("path", attributes, svg("title", {}, layer.name));
-    const thin = (layer) => ({ stroke: layer.colour, "stroke-opacity": 0.8, "stroke-linejoin": "round" });
     this.#walls = plan.layers.map((layer) => [named(layer, { d: layer.walls, ...lineStyle(layer) }), layer.width_px]);
     this.#drawing.replaceChildren(
       svg("path", { class: "floor", d: plan.floor }),
-      ...plan.layers.map((layer) => named(layer, { d: layer.areas, fill: layer.colour, "fill-opacity": 0.18, ...thin(layer) })),
-      ...plan.layers.map((layer) => named(layer, { d: layer.edges, fill: "none", ...thin(layer) })),
+      ...plan.layers.map((layer) => named(layer, { d: layer.areas, ...tintStyle(layer) })),
+      ...plan.layers.map((layer) => named(layer, { d: layer.edges, fill: "none", ...edgeStyle(layer) })),
       ...this.#walls.map(([node]) => node),
     );
     this.#layOut();
