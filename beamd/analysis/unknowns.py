@@ -1,6 +1,5 @@
 """The material constants that a fit varies, and how they are written back."""
 
-import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,6 +9,7 @@ import numpy as np
 from beamd.errors import InputError
 from beamd.scene.materials import Material, plain_name
 from beamd.scene.model import Scene
+from beamd.text import toml_string
 from beamd.units import SPEED_OF_LIGHT, Floats
 
 # Each constant is varied on a scale along which the gains change about evenly: there, back, and its range.
@@ -90,7 +90,7 @@ def materials_toml(materials: Sequence[Material]) -> str:
     """Every constant of each material, so that the entries do not depend on what they are laid over."""
     keys = [field.name for field in fields(Material) if field.name not in ("name", "itu_name")]
     return "\n".join(
-        f"[materials.{json.dumps(material.name, ensure_ascii=False)}]\n"
+        f"[materials.{toml_string(material.name)}]\n"
         + "".join(f"{key} = {getattr(material, key):.6g}\n" for key in keys)
         for material in materials
     )

@@ -1,7 +1,6 @@
 """The demo's site file and its three processes."""
 
 import contextlib
-import json
 import os
 import signal
 import socket
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from beamd.demo.child import SITE_FILE
 from beamd.scene.load import shipped
+from beamd.text import toml_string
 
 _EXIT_S = 5.0
 
@@ -66,7 +66,7 @@ class Stage:
                 process.communicate()
 
     def _write_site(self, more: str) -> None:
-        scene = json.dumps(str(shipped("office.toml")), ensure_ascii=False)
+        scene = toml_string(shipped("office.toml"))
         text = shipped("office.site.toml").read_text(encoding="utf-8").replace('"office.toml"', scene)
         draft = self.site_path.with_suffix(".part")
         draft.write_text(
@@ -91,7 +91,10 @@ def running_stage() -> Iterator[Stage]:
 
 
 def free_ports(count: int) -> list[int]:
-    with contextlib.ExitStack() as stack:
-        return [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)
-        ]
+    """Ports that the system gives to nobody else for a minute, though a server that names one gets it."""
+    ports = []
+    for _ in range(count):
+        with socket.create_server(("127.0.0.1", 0)) as server, socket.create_connection(server.getsockname()):
+            server.accept()[0].close()  # the side that closes first keeps its port, in TIME_WAIT
+            ports.append(server.getsockname()[1])
+    return ports
