@@ -13,13 +13,12 @@ def command(folder: Path) -> None:
     Writes daemon.secret and driver.secret in FOLDER, and prints the lines for the site file.
     Keys that are already there are kept.
     """
-    import json
-
     from beamd.service.secrets import ensure_key_pair
+    from beamd.text import toml_string
 
     secrets = {end: folder.absolute() / f"{end}.secret" for end in ("daemon", "driver")}
     public = {end: ensure_key_pair(path) for end, path in secrets.items()}
-    quoted = {end: json.dumps(str(path), ensure_ascii=False) for end, path in secrets.items()}
+    quoted = {end: toml_string(path) for end, path in secrets.items()}
     click.echo(
         "# Under [driver], for the daemon:\n"
         f'driver_key = "{public["driver"]}"\n'
