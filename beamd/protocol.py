@@ -51,7 +51,7 @@ def decode(frame: bytes) -> Message:
 
 def beams_message(seq: int, terminal: str, weights: Weights, active: int) -> Message:
     """`weights` is (beams, elements)."""
-    block = weights.astype(_WIRE_WEIGHT, copy=False).tobytes()
+    block = np.asarray(weights, _WIRE_WEIGHT).tobytes()
     size = len(block) // len(weights)
     beams = [{"weights": block[start : start + size]} for start in range(0, len(block), size)]
     return {"type": "beams", "seq": seq, "terminal": terminal, "active": active, "beams": beams}

@@ -4,7 +4,8 @@ The daemon has the shipped office, its 12×12 array, the default strategy and si
 is a bare aiomqtt client that decodes each fix and sends one fixed beam through pyzmq. They take turns, in
 rounds. Ten terminals walk and report at 10 Hz with 5 cm of noise; between their fixes come the first fixes
 of new terminals. A later fix that changes no beam is not timed. For capacity, every terminal walks and
-reports at 10 Hz; a backlog would show in the time that a new terminal waits for its beam.
+reports at 10 Hz; a backlog would show in the time that a new terminal waits for its beam. Those fixes are
+made beforehand, since the publisher, the broker and the driver share the daemon's machine.
 """
 
 import math
@@ -27,9 +28,10 @@ _LOAD_S = 8.0
 _noise = random.Random(0)
 
 
-def walker_fix(number: int, group: str = "terminals") -> bytes:
-    """A noisy fix of somebody who circles the office's clear floor at about 1 m/s."""
-    angle = 2.4 * number + 0.6 * time.perf_counter() * (-1 if group == "people" else 1)
+def walker_fix(number: int, group: str = "terminals", time_s: float | None = None) -> bytes:
+    """A noisy fix, now or at another time, of somebody who circles the office's clear floor at about 1 m/s."""
+    time_s = time.perf_counter() if time_s is None else time_s
+    angle = 2.4 * number + 0.6 * time_s * (-1 if group == "people" else 1)
     radius = 0.5 + number * 0.618 % 0.5
     x, y = 4.1 + 2.8 * radius * math.cos(angle), 2.9 + 1.6 * radius * math.sin(angle)
     return fix_packet(f"{group[0]}{number}", _noise.gauss(x, 0.05), _noise.gauss(y, 0.05), 1.1, group)
@@ -99,8 +101,18 @@ def _compare(folder: Path) -> list[Row]:
     ]
 
 
+def _burst(step: int, terminals: int) -> bytes:
+    """The fixes of a tenth of everybody."""
+    return b"".join(
+        walker_fix(number, group, step * _STEP_S)
+        for group, count in (("terminals", terminals), ("people", _PEOPLE))
+        for number in range(step % 10, count, 10)
+    )
+
+
 def _load(folder: Path, terminals: int, strategy: str | None) -> Row:
     tracking = {"strategy": strategy, "max_terminals": 2 * terminals}
+    bursts = [_burst(step, terminals) for step in range(round(_LOAD_S / _STEP_S))]
     with (
         mosquitto(folder) as broker,
         Daemon(folder, broker.url, tracking=tracking).wait_ready() as daemon,
@@ -109,19 +121,14 @@ def _load(folder: Path, terminals: int, strategy: str | None) -> Row:
     ):
         time_first_fix(connection, sink)
         waits_s, cpu_s, start_s = [], daemon.cpu_s, time.perf_counter()
-        for step in range(round(_LOAD_S / _STEP_S)):
-            fixes = [walker_fix(number) for number in range(step % 10, terminals, 10)]
-            connection.sendall(
-                b"".join([*fixes, *(walker_fix(n, "people") for n in range(step % 10, _PEOPLE, 10))])
-            )
+        for step, burst in enumerate(bursts):
+            connection.sendall(burst)
             if step % 25 == 24:
                 waits_s.append(time_first_fix(connection, sink))
             sink.serve(max(start_s + (step + 1) * _STEP_S - time.perf_counter(), 1e-3))
         elapsed_s = time.perf_counter() - start_s
         share = (daemon.cpu_s - cpu_s) / elapsed_s
-        skipped = daemon.metrics().get('beamd_dropped_total{reason="superseded"}', 0) / (
-            10 * terminals * _LOAD_S
-        )
+        skipped = daemon.metrics()['beamd_superseded_total{input="fix"}'] / (10 * terminals * _LOAD_S)
     wait_s = statistics.median(waits_s[len(waits_s) // 2 :])
     return Row(
         f"{terminals:,} moving terminals at 10 Hz, {strategy or 'default'} strategy",

@@ -16,6 +16,7 @@ from typing import Any, Self, TypeVar
 
 from beamd.demo.stage import free_ports
 from beamd.scene.load import shipped
+from beamd.service.packets import publish_packet
 
 T = TypeVar("T")
 
@@ -186,16 +187,6 @@ class Daemon(Process):
                 line.rpartition(" ") for line in response.read().decode().splitlines() if line[0] != "#"
             ]
         return {name: float(value) for name, _, value in samples}
-
-
-def publish_packet(topic: str, payload: bytes) -> bytes:
-    """An MQTT 3.1.1 PUBLISH at QoS 0."""
-    name = topic.encode()
-    length, header = 2 + len(name) + len(payload), b"\x30"
-    while length > 127:
-        length, low = divmod(length, 128)
-        header += bytes([128 | low])
-    return header + bytes([length]) + len(name).to_bytes(2) + name + payload
 
 
 def publisher(broker: Broker) -> socket.socket:

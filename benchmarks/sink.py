@@ -8,6 +8,7 @@ import msgpack
 import zmq
 
 _WELCOME = {"type": "welcome", "version": 1, "elements": 144, "slots": 65_536}
+_RCVTIMEO, _SNDMORE = int(zmq.RCVTIMEO), int(zmq.SNDMORE)  # pyzmq's enums are slow
 
 
 class Sink:
@@ -16,7 +17,8 @@ class Sink:
     def __init__(self, endpoint: str, answers: bool = True) -> None:
         self.arrivals: dict[str, float] = {}  # of each terminal's first beams since this was cleared
         self._answers = answers
-        self._welcome = msgpack.packb(_WELCOME | {"epoch": uuid.uuid4().hex})
+        self._pack = msgpack.Packer().pack
+        self._welcome = self._pack(_WELCOME | {"epoch": uuid.uuid4().hex})
         self._context = zmq.Context()
         self._router = self._context.socket(zmq.ROUTER)
         self._router.bind(endpoint)
@@ -31,7 +33,7 @@ class Sink:
         """Serve for a while, or until a terminal has beams. Returns when they came, by `perf_counter`."""
         end_s = time.perf_counter() + duration_s
         while until not in self.arrivals and (left_s := end_s - time.perf_counter()) > 0:
-            self._router.rcvtimeo = int(1000 * left_s) + 1
+            self._router.set(_RCVTIMEO, int(1000 * left_s) + 1)
             try:
                 sender = self._router.recv()
             except zmq.Again:
@@ -41,9 +43,9 @@ class Sink:
             if message["type"] == "beams":
                 self.arrivals.setdefault(message["terminal"], arrived_s)
             if self._answers:
-                self._router.send(sender, zmq.SNDMORE)
+                self._router.send(sender, _SNDMORE)
                 hello = message["type"] == "hello"
                 self._router.send(
-                    self._welcome if hello else msgpack.packb({"type": "ack", "seq": message["seq"]})
+                    self._welcome if hello else self._pack({"type": "ack", "seq": message["seq"]})
                 )
         return None if until is None else self.arrivals.get(until)

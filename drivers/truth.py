@@ -91,12 +91,11 @@ class Truth:
 
     def receive(self, publications: list[Publication]) -> None:
         with self._lock:
-            for publication in publications:
-                for event in self._router.route(*publication):
-                    if isinstance(event, Fix):
-                        self._reported[event.kind].put(event)
-                    elif event.name in self._movables:
-                        self._moves[event.name] = event
+            for event in self._router.route(publications, time.monotonic()):
+                if isinstance(event, Fix):
+                    self._reported[event.kind].put(event)
+                elif event.name in self._movables:
+                    self._moves[event.name] = event
 
     def stalled(self) -> None:
         """A backlog does no harm here, since only the newest position is kept."""

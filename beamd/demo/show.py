@@ -83,8 +83,7 @@ class Show:
             walking.cancel()
 
     def receive(self, publications: list[Publication]) -> None:
-        for publication in publications:
-            self._router.route(*publication)
+        self._router.route(publications, time.monotonic())
 
     def stalled(self) -> None:
         """A backlog does no harm to a view."""

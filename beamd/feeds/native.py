@@ -1,6 +1,7 @@
 """beamd's own MQTT topics for positions and movable objects."""
 
 import json
+import re
 from typing import Any
 
 from beamd.events import Fix, Kind, ObjectState
@@ -19,6 +20,14 @@ _MAX_SIGMA_M = 1000.0
 def topic_level(name: str) -> str:
     """An id as one level of a topic, with MQTT's separator and wildcards percent-encoded."""
     return name.translate(_ESCAPES)
+
+
+def filter_pattern(topics: str) -> re.Pattern[str]:
+    """What an MQTT filter matches in full, with a group for each wildcard."""
+    levels = "/".join(
+        {"+": "([^/]*)", "#": "#"}.get(level) or re.escape(level) for level in topics.split("/")
+    )
+    return re.compile("(.*)" if topics == "#" else levels.replace("/#", "(?:/(.*))?"), re.DOTALL)
 
 
 def position_topics(kind: Kind, root: str = ROOT) -> str:

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import msgpack
+from pydantic_core import from_json
 
 MAX_PAYLOAD_BYTES = 256 * 2**10
 MAX_NESTING = 32
@@ -12,7 +13,6 @@ MAX_ID_LENGTH = 128
 MAX_COORDINATE_M = 1e7  # admits a room that is surveyed in UTM
 
 _MAX_ITEMS = 16_384  # in one list or map; msgpack allocates what a header claims before it reads the items
-_JSON = json.JSONDecoder()
 _MSGPACK_CONTAINERS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])
 # Control characters, surrogates and noncharacters: a broker disconnects a client that puts one in a topic.
 _NOT_TEXT = re.compile(
@@ -75,13 +75,10 @@ def check_id(name: str) -> str:
 
 
 def _decode_json(payload: bytes) -> Any:
-    """A bare UTF-8 map skips the search for an encoding and for white space, which is half of the work."""
-    if payload[:2] == b'{"' and payload[-1] == ord("}"):
-        text = payload.decode()
-        value, end = _JSON.raw_decode(text)
-        if end == len(text):
-            return value
-    return json.loads(payload)
+    try:
+        return from_json(payload)
+    except ValueError:
+        return json.loads(payload)  # five times slower, but it also reads UTF-16 and a byte-order mark
 
 
 def _is_too_deep(value: Any) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from beamd.events import Fix, Kind
+from beamd.feeds.native import filter_pattern
 from beamd.feeds.payload import MAX_COORDINATE_M, PayloadError, check_id
 from beamd.feeds.vendor_formats import Reading, reader, records
 from beamd.feeds.vendor_values import measure
@@ -29,7 +30,7 @@ class Feed:
         self._columns, self._placement = settings.columns, settings.placement
         self._metres_per_unit = settings.metres_per_unit
         self._rotor = cmath.rect(1, math.radians(self._placement.turn_deg))
-        self._filters = [topic.split("/") for topic in self.topics]
+        self._filters = [filter_pattern(topic) for topic in self.topics]
         self._people, self._terminals = _any_of(settings.people), _any_of(settings.terminals)
         self._frames: dict[str, float] = {}
 
@@ -100,9 +101,9 @@ class Feed:
 
     def _id_in(self, topic: str) -> str:
         """The levels that a filter's wildcards stand for, or else all of them, joined by dots."""
-        levels = topic.split("/")
-        wild = next(filter(None, (_wild_levels(pattern, levels) for pattern in self._filters)), levels)
-        return check_id(".".join(filter(None, wild)))
+        matches = (pattern.fullmatch(topic) for pattern in self._filters)
+        wild = next(("/".join(match.groups("")) for match in matches if match and match.lastindex), topic)
+        return check_id(".".join(filter(None, wild.split("/"))))
 
     def _is_late(self, name: str, frame: float) -> bool:
         if 0 < self._frames.get(name, frame) - frame <= _LATE_FRAMES:
@@ -111,19 +112,6 @@ class Feed:
             self._frames.clear()
         self._frames[name] = frame
         return False
-
-
-def _wild_levels(pattern: list[str], levels: list[str]) -> list[str]:
-    """Empty if the filter has no wildcard, or does not match."""
-    wild: list[str] = []
-    for place, (wanted, level) in enumerate(zip(pattern, levels, strict=False)):
-        if wanted == "#":
-            return wild + levels[place:]
-        if wanted == "+":
-            wild.append(level)
-        elif wanted != level:
-            return []
-    return wild if len(pattern) == len(levels) else []
 
 
 def _any_of(patterns: Sequence[str]) -> re.Pattern[str]:

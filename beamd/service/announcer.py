@@ -1,7 +1,6 @@
 """What a daemon publishes about itself and its terminals, and what it hears from other access points."""
 
 import asyncio
-import dataclasses
 import json
 import logging
 import math
@@ -16,12 +15,12 @@ from beamd.service.handover import Handover
 from beamd.service.router import Router
 from beamd.service.session import Session
 from beamd.service.status import Status
-from beamd.tracking.snapshot import TerminalView
+from beamd.tracking.outlook import Course
 
 log = logging.getLogger(__name__)
 
 _PERIOD_S = 0.2
-_MAX_LOAD = 0.05  # the share of time spent on reports; with many terminals, each is reported less often
+_MAX_LOAD = 0.03  # the share of time spent on reports; with many terminals, each is reported less often
 _SLICE_S = 0.0005
 _VALID_S_EACH = 0.02  # until a round has been timed with this many terminals
 _MAX_VALID_S = 600.0
@@ -101,22 +100,20 @@ class Announcer:
 
     def _report(self, terminal: str, valid_s: float) -> None:
         now_s = time.monotonic()
-        for view in self._status.tracker.snapshot(now_s, terminals=[terminal]).terminals:
-            available = self._status.driver.up and not view.outage
-            report = {
-                "available": available,
-                "beam": view.active,
-                **_describe_path(view),
-                "snr_db": round(view.predicted_snr_db, 2),
-                "forecast_snr_db": round(view.forecast_snr_db, 2),
-                "valid_s": round(valid_s, 2),
-            }
-            self._publish("terminals", terminal, report)
-            level = topic_level(terminal)
-            if announcement := self._handover.decide(level, _score_db(report), now_s):
-                self._session.publish(
-                    f"beamd/terminals/{level}/best", _encode(dataclasses.asdict(announcement))
-                )
+        if (outlook := self._status.tracker.outlook(terminal, now_s)) is None:
+            return
+        report = {
+            "available": self._status.driver.up and not outlook.outage,
+            "beam": outlook.active,
+            **(_describe(outlook.course) if outlook.course else {}),
+            "snr_db": round(outlook.snr_db, 2),
+            "forecast_snr_db": round(outlook.forecast_snr_db, 2),
+            "valid_s": round(valid_s, 2),
+        }
+        self._publish("terminals", terminal, report)
+        level = topic_level(terminal)
+        if announcement := self._handover.decide(level, _score_db(report), now_s):
+            self._session.publish(f"beamd/terminals/{level}/best", _encode(vars(announcement)))
 
     def _publish(self, group: str, terminal: str, fields: dict[str, Any]) -> None:
         self._session.publish(f"beamd/aps/{self._name}/{group}/{topic_level(terminal)}", _encode(fields))
@@ -133,8 +130,8 @@ class Announcer:
 
     def _hear_report(self, topic: str, payload: bytes) -> None:
         _, _, ap, _, terminal = topic.split("/")
-        report = decode_map(payload)
         if ap != self._name:
+            report = decode_map(payload)
             valid_s = number(report.get("valid_s", 1), "valid_s", 0, _MAX_VALID_S)
             self._handover.hear_offer(check_id(ap), terminal, _score_db(report), time.monotonic() + valid_s)
 
@@ -152,16 +149,11 @@ def _score_db(report: dict[str, Any]) -> float | None:
     return min(number(report.get(key), key, -1000, 1000) for key in ("snr_db", "forecast_snr_db"))
 
 
-def _describe_path(view: TerminalView) -> dict[str, Any]:
-    """The path that the active beam follows, and its direction in the room frame."""
-    index = view.beams[view.active].path if view.beams else None
-    if index is None:
-        return {}
-    path = view.paths[index]
-    x, y, z = (to - start for start, to in zip(*path.points_m[:2], strict=True))
+def _describe(course: Course) -> dict[str, Any]:
+    x, y, z = course.departure
     return {
-        "interactions": path.interactions,
-        "via_m": [[round(axis, 3) for axis in point] for point in path.points_m[1:-1]],
+        "interactions": course.interactions,
+        "via_m": [[round(axis, 3) for axis in point] for point in course.via_m],
         "azimuth_deg": round(math.degrees(math.atan2(y, x)), 2),
         "elevation_deg": round(math.degrees(math.atan2(z, math.hypot(x, y))), 2),
     }

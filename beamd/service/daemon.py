@@ -191,6 +191,7 @@ class Daemon:
         stale += ["session", "announcer"] if _session_key(new) != _session_key(old) else []
         await self._cancel(*stale)
         status.drops.counts.update(old.tracker.counts)  # counters never go back
+        status.drops.superseded["report"] += old.tracker.superseded_reports
         if old.recorder is not None:
             old.recorder.close()
         self._setup = new

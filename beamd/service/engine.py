@@ -15,7 +15,7 @@ from beamd.service.setup import Setup
 from beamd.service.status import Status
 
 _SLICE_S = 0.002  # of deciding, before the sockets get a turn
-_BATCH = 16  # waiting fixes whose commands go out together, since waking ZeroMQ costs as much as a decision
+_BATCH = 16  # fixes that take each step together, while its code is in the processor's caches
 _SETTLE_S = 0.15  # after a stall, so that the backlog merges into its newest fixes before any steers
 _BUSY_TICK_S = 0.05
 _MOVE_PERIOD_S = 0.05
@@ -64,16 +64,14 @@ class Engine:
 
     def receive(self, publications: list[Publication]) -> None:
         now_s = time.monotonic()
-        route, put = self._router.route, self._inbox.put
-        for publication in publications:
-            for event in route(*publication):
-                if isinstance(event, Fix):
-                    put(event, now_s)
-                elif event.name in self._movables:
-                    self._moves[event.name] = event
-                    self._to_move.set()
-                else:
-                    self._status.drops.add("unknown_object", f"the scene has no movable {event.name!r}")
+        for event in self._router.route(publications, now_s):
+            if isinstance(event, Fix):
+                self._inbox.put(event, now_s)
+            elif event.name in self._movables:
+                self._moves[event.name] = event
+                self._to_move.set()
+            else:
+                self._status.drops.add("unknown_object", f"the scene has no movable {event.name!r}")
         if self._work_handle is None:
             self._work()
 
@@ -123,24 +121,23 @@ class Engine:
         return people + [Fix(each.id, each.position_m) for each in snapshot.terminals]
 
     def _work(self) -> None:
+        """Decide for one slice, and send its commands together: waking ZeroMQ costs as much as a decision."""
         self._work_handle = None
-        inbox, latency = self._inbox, self._status.latency
+        inbox, arrivals_s = self._inbox, []
         now_s = time.monotonic()
         end_s = now_s + _SLICE_S
-        while inbox.waiting:
-            arrivals_s = []
-            for _ in range(_BATCH):
-                if not (entry := inbox.take(now_s)):
-                    break
-                if self._decide(entry[0], time.monotonic()):
-                    arrivals_s.append(entry[1])
-            self.flush()
+        while inbox.waiting and now_s < end_s:
+            commands = []
+            for fix, arrived_s in inbox.take(_BATCH, now_s):
+                if decided := self._ask(fix, time.monotonic()):
+                    commands += decided
+                    arrivals_s.append(arrived_s)
+            self._submit(commands, now_s)
             now_s = time.monotonic()
-            for arrived_s in arrivals_s:
-                latency.add(now_s - arrived_s)
-            if now_s > end_s and inbox.waiting:
-                self._work_handle = self._loop.call_soon(self._work)
-                break
+        self.flush()
+        self._status.latency.add(arrivals_s, time.monotonic())
+        if inbox.waiting:
+            self._work_soon()
         self._schedule_tick()
         if inbox.held and self._held_handle is None:
             self._held_handle = self._loop.call_later(inbox.interval_s, self._release_held)
@@ -154,10 +151,13 @@ class Engine:
         if self._work_handle is None:
             self._work_handle = self._loop.call_soon(self._work)
 
-    def _decide(self, event: Event | None, now_s: float) -> bool:
-        """Give the tracker an event, or with None the time alone. Returns whether it gave a command."""
+    def _decide(self, event: Event | None, now_s: float) -> None:
+        self._submit(self._ask(event, now_s), now_s)
+
+    def _ask(self, event: Event | None, now_s: float) -> list[Command]:
+        """Give the tracker an event, or with None the time alone."""
         if self._stopped:
-            return False
+            return []
         self._failed = False
         try:
             commands = self._tracker.tick(now_s) if event is None else self._tracker.handle(event, now_s)
@@ -169,8 +169,7 @@ class Engine:
                 self._recorder.tick(now_s)
             else:
                 self._recorder.write(now_s, event)
-        self._submit(commands, now_s)
-        return bool(commands)
+        return commands
 
     def _follow_up(self) -> None:
         self.flush()

@@ -15,7 +15,7 @@ _REPEAT_S = 1.0
 _MAX_PEERS = 64
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Announcement:
     ap: str
     previous: str | None

@@ -1,6 +1,6 @@
 """Fixes that wait for the tracker: the newest of each terminal or person, served in turn."""
 
-from collections import OrderedDict
+import itertools
 from collections.abc import Container
 
 from beamd.events import Fix
@@ -16,7 +16,7 @@ class Inbox:
     def __init__(self, max_rate_hz: float, served: Container[str], drops: Drops) -> None:
         """The terminals in `served` get in even when the inbox is full."""
         self.interval_s = 1 / max_rate_hz
-        self.waiting: OrderedDict[_Key, tuple[Fix, float]] = OrderedDict()
+        self.waiting: dict[_Key, tuple[Fix, float]] = {}
         self.held: dict[_Key, tuple[Fix, float]] = {}  # over their rate
         self._served, self._drops = served, drops
         # The generic cell rate algorithm: when each id will have paid for its fixes. Two generations, so
@@ -27,7 +27,7 @@ class Inbox:
 
     def put(self, fix: Fix, now_s: float) -> None:
         key = (fix.kind, fix.id)
-        queue = self.held if key in self.held else self.waiting
+        queue = self.held if self.held and key in self.held else self.waiting
         if key in queue:
             earlier_s = queue[key][0].stamp_s
             if earlier_s is not None and fix.stamp_s is not None and fix.stamp_s < earlier_s:
@@ -36,25 +36,26 @@ class Inbox:
             if queue is self.held:
                 self._drops.add("rate", f"{fix.kind} {fix.id!r} sends fixes faster than max_rate_hz")
             else:
-                self._drops.add("superseded")
+                self._drops.superseded["fix"] += 1
         elif len(queue) >= MAX_WAITING and fix.id not in self._served:
             self._drops.add("overload", "fixes arrive for more ids than the tracker can serve")
             return
         queue[key] = (fix, now_s)
 
-    def take(self, now_s: float) -> tuple[Fix, float] | None:
-        """The fix whose id has waited longest, and when it arrived."""
+    def take(self, count: int, now_s: float) -> list[tuple[Fix, float]]:
+        """Up to this many fixes of the ids that have waited longest, and when each arrived."""
         if now_s > self._forget_s:
             self._paid_earlier_s, self._paid_s = self._paid_s, {}
             self._forget_s = now_s + _BURST_S + self.interval_s
-        while self.waiting:
-            key, entry = self.waiting.popitem(last=False)
-            paid_s = max(self._paid_s.get(key) or self._paid_earlier_s.get(key, now_s), now_s)
-            if paid_s - now_s < _BURST_S:
-                self._paid_s[key] = paid_s + self.interval_s
-                return entry
-            self.held[key] = entry
-        return None
+        taken = []
+        for key in list(itertools.islice(self.waiting, count)):
+            paid_s = self._paid_s.get(key) or self._paid_earlier_s.get(key, now_s)
+            if paid_s < now_s + _BURST_S:
+                self._paid_s[key] = (paid_s if paid_s > now_s else now_s) + self.interval_s
+                taken.append(self.waiting.pop(key))
+            else:
+                self.held[key] = self.waiting.pop(key)
+        return taken
 
     def release_held(self) -> None:
         self.waiting.update(self.held)

@@ -144,6 +144,7 @@ class DriverLink:
                 self._take(protocol.decode(socket.recv(_NOBLOCK)))
             except zmq.Again:
                 drained = True
+                self._outbox.caught_up(time.monotonic())
                 break
             except ProtocolError as error:
                 self._status.driver_faults.add("garbage", f"the driver sent garbage: {error}")

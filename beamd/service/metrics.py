@@ -48,6 +48,9 @@ class Metrics(Collector):
         yield _counter("commands", "Commands sent.", "type", status.sent, "beams", "select", "release")
         yield _counter("dropped", "Input that was not used.", "reason", status.dropped(), *_DROPS)
         yield _counter(
+            "superseded", "Input that was overtaken.", "input", status.superseded(), "fix", "report"
+        )
+        yield _counter(
             "driver_faults", "Faults of the driver.", "fault", status.driver_faults.counts, *_DRIVER_FAULTS
         )
         yield _counter(

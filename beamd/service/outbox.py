@@ -9,7 +9,7 @@ from beamd.protocol import Message
 from beamd.units import Weights
 
 MAX_WINDOW = 64
-_PROMPT_S = 0.02  # an answer within this of the quickest widens the window, and a later one halves it
+_PROMPT_S = 0.02  # an answer within this of the quickest widens the window, and later ones halve it
 _FARTHEST_S = 0.03  # of round trip that is put down to the network, where a wider window costs nothing
 _ANSWER_TIMEOUT_S = 2.0
 _RETRY_S = 0.25
@@ -37,6 +37,7 @@ class Outbox:
         self._in_flight: dict[int, tuple[str, float]] = {}
         self._retries: dict[str, float] = {}
         self._seq = 0
+        self._answered_late = False
         self._window, self._quickest_s = 1, _FARTHEST_S
 
     @property
@@ -86,8 +87,8 @@ class Outbox:
             return 0.0
         name, sent_s = self._in_flight.pop(seq)
         self._quickest_s = min(self._quickest_s, now_s - sent_s)
-        if now_s - sent_s > self._quickest_s + _PROMPT_S:
-            self._window = max(self._window // 2, 1)
+        if not self._is_prompt(sent_s, now_s):
+            self._answered_late = True
         elif self._ready and len(self._in_flight) + 1 >= self._window:
             self._window = min(self._window + 1, MAX_WINDOW)
         terminal = self._terminals[name]
@@ -103,6 +104,14 @@ class Outbox:
         else:
             self._retries[name] = now_s + _RETRY_S
         return now_s - sent_s
+
+    def caught_up(self, now_s: float) -> None:
+        """All answers so far have been read. Late ones may be our own doing, unless more are still due."""
+        if self._answered_late and not all(
+            self._is_prompt(sent_s, now_s) for _, sent_s in self._in_flight.values()
+        ):
+            self._window = max(self._window // 2, 1)
+        self._answered_late = False
 
     def expire(self, now_s: float) -> int:
         """Queue the retries that are due. Returns how many commands were given up on."""
@@ -126,6 +135,9 @@ class Outbox:
                 self._forget(name)
             else:
                 self._mark(name, terminal)
+
+    def _is_prompt(self, sent_s: float, now_s: float) -> bool:
+        return now_s - sent_s <= self._quickest_s + _PROMPT_S
 
     def _mark(self, name: str, terminal: _Terminal) -> None:
         terminal.changed = True

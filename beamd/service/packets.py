@@ -1,6 +1,6 @@
-"""Splitting the byte stream from a broker into MQTT 3.1.1 packets.
+"""MQTT 3.1.1 publications as bytes, so that many share one read or one write of the socket.
 
-paho spends three system calls and a turn of the event loop on each message. Reading in bulk is several
+paho spends three system calls and a turn of the event loop on each message. Working in bulk is several
 times cheaper, shows at once which fix is the newest, and lets an oversized message pass without being stored.
 """
 
@@ -11,6 +11,16 @@ Publication = tuple[str, bytes, bool]  # topic, payload, retained
 _PUBLISH_QOS_0 = 0x30
 _TYPE_AND_QOS = 0xF6
 _MAX_PACKET_BYTES = MAX_PAYLOAD_BYTES + 2 + 65_535  # with the longest topic
+
+
+def publish_packet(topic: str, payload: bytes, retain: bool = False) -> bytes:
+    """A PUBLISH at QoS 0."""
+    name = topic.encode()
+    length, header = 2 + len(name) + len(payload), [_PUBLISH_QOS_0 | retain]
+    while length > 127:
+        length, low = divmod(length, 128)
+        header.append(128 | low)
+    return bytes([*header, length]) + len(name).to_bytes(2) + name + payload
 
 
 class PacketSplitter:

@@ -1,4 +1,4 @@
-"""A connection to the broker that lasts: it reconnects, notices a frozen broker, and reads in bulk."""
+"""A connection to the broker that lasts: it reconnects, notices a frozen broker, and works in bulk."""
 
 import asyncio
 import contextlib
@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import aiomqtt
 
-from beamd.service.packets import PacketSplitter, Publication
+from beamd.service.packets import PacketSplitter, Publication, publish_packet
 from beamd.service.status import Drops, PeerStatus
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ _TIMEOUT_S = 3.0
 _KEEPALIVE_S = 4  # the broker publishes the last will after one and a half times this
 _RETRY_S = (0.05, 0.5)  # first and longest
 _READ_BYTES = 2**16
-_MAX_UNSENT = 4096
+_MAX_UNSENT = 1024  # writes, each of all that one turn of the event loop published
 _QUICKACK = getattr(socket, "TCP_QUICKACK", None)
 
 
@@ -35,12 +35,13 @@ class Listener(Protocol):
 
 
 class _Client(aiomqtt.Client):
-    """aiomqtt with its reading replaced. Every use of its and paho's private parts is in this class."""
+    """aiomqtt with its reading and publishing replaced. Every use of its and paho's private parts is in this class."""
 
     def __init__(self, on_read: Callable[[list[Publication]], None], drops: Drops, **options: Any) -> None:
         super().__init__(timeout=_TIMEOUT_S, keepalive=_KEEPALIVE_S, **options)
         self._on_read, self._drops = on_read, drops
         self._splitter = PacketSplitter()
+        self._unwritten = bytearray()
         paho: Any = self._client
         paho.connect_timeout = _TIMEOUT_S / 2
         self._paho, self._paho_read = paho, paho.loop_read
@@ -50,8 +51,15 @@ class _Client(aiomqtt.Client):
         """Publish without waiting. False if the broker is not keeping up."""
         if len(self._paho._out_packet) >= _MAX_UNSENT:
             return False
-        self._paho.publish(topic, payload, retain=retain)
+        if not self._unwritten:
+            self._loop.call_soon(self.flush)
+        self._unwritten += publish_packet(topic, payload, retain)
         return True
+
+    def flush(self) -> None:
+        if self._unwritten:
+            self._paho._packet_queue(command=0, packet=bytes(self._unwritten), mid=0, qos=0)
+            self._unwritten.clear()
 
     def ping(self) -> None:
         self._paho._send_pingreq()
@@ -166,6 +174,7 @@ class Session:
         except asyncio.CancelledError:
             if self._will:
                 client.send(*self._will, retain=True)
+            client.flush()
             with contextlib.suppress(aiomqtt.MqttError, OSError, TimeoutError):
                 async with asyncio.timeout(0.5):
                     await client.__aexit__(None, None, None)

@@ -54,6 +54,7 @@ class Drops:
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
+        self.superseded: Counter[str] = Counter()  # fixes and reports that newer ones overtook: no loss
         self._throttle = Throttle(burst=1, period_s=60.0)
 
     def add(self, reason: str, example: str = "", count: int = 1) -> None:
@@ -76,10 +77,12 @@ class Latency:
         self.total_s = 0.0
         self._recent: deque[float] = deque(maxlen=1024)
 
-    def add(self, seconds: float) -> None:
-        self.buckets[bisect.bisect_left(LATENCY_BUCKETS_S, seconds)] += 1
-        self.total_s += seconds
-        self._recent.append(seconds)
+    def add(self, arrivals_s: list[float], sent_s: float) -> None:
+        for arrived_s in arrivals_s:
+            seconds = sent_s - arrived_s
+            self.buckets[bisect.bisect_left(LATENCY_BUCKETS_S, seconds)] += 1
+            self.total_s += seconds
+            self._recent.append(seconds)
 
     def quantile_s(self, share: float) -> float | None:
         """Of the latest decisions."""
@@ -129,6 +132,9 @@ class Status:
         """All that the service and the tracker have dropped, by reason."""
         counts = self.drops.counts + self.tracker.counts
         return Counter({reason.replace(" ", "_"): count for reason, count in counts.items()})
+
+    def superseded(self) -> Counter[str]:
+        return self.drops.superseded + Counter(report=self.tracker.superseded_reports)
 
     def add_switch(self, time_s: float, terminal: str, active: int, reason: str) -> None:
         self.switch_count += 1

@@ -41,7 +41,7 @@ class Planner:
             forget_after_s=settings.release_after_s,
             lookahead_s=_LOOKAHEAD_S,
         )
-        fixed, blank = (tracer.model, self._manifold, self._policy, self.work), Terminal("", 0, 1, settings)
+        fixed, blank = (tracer.model, self._manifold, self._policy, self.work), Terminal(1, settings)
         self.observe = bind(observe, people.tracks, 0, (0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0)
         self._decide = bind(decide, *fixed, people.tracks, 0, blank.state, blank.held, 0, 0, 0.0, 0.0, LOOK)
         estimate(blank.track[0], 0.0, 0.0)

@@ -17,8 +17,10 @@ Rows = NDArray[np.complex128]
 
 
 class Terminal:
-    def __init__(self, name: str, place: int, elements: int, settings: TrackingSettings) -> None:
-        self.id, self.place, self.carrier = name, place, settings.carriers.get(name)
+    def __init__(self, elements: int, settings: TrackingSettings) -> None:
+        """It has no name or place until it is admitted."""
+        self.id, self.place, self._carriers = "", 0, settings.carriers
+        self.carrier: str | None = None
         self.clock, self.link = FeedClock(), Link(settings.fade_db)
         self.expires_s = self.review_s = math.inf
         self.wanted = 1 if settings.strategy == "radial" else 1 + settings.fallbacks  # beams
@@ -33,6 +35,9 @@ class Terminal:
         self.planned: Weights = np.zeros((0, elements), np.complex64)
         self.weights = self.planned
         self.rows: Rows = np.zeros((0, elements), complex)
+
+    def admit(self, name: str, place: int) -> None:
+        self.id, self.place, self.carrier = name, place, self._carriers.get(name)
 
     def due_s(self) -> float:
         return min(self.review_s, self.expires_s, self.link.retry_s)

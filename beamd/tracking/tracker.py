@@ -1,7 +1,7 @@
 """Events in, beam commands out."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,6 +15,7 @@ from beamd.tracking import plan
 from beamd.tracking.clock import FeedClock
 from beamd.tracking.motion import DOUBTED, RESTARTED
 from beamd.tracking.nulls import Nulls
+from beamd.tracking.outlook import Outlook, outlook
 from beamd.tracking.people import People
 from beamd.tracking.planner import Planner
 from beamd.tracking.schedule import REVIEW_S
@@ -25,6 +26,7 @@ from beamd.units import Records
 
 FURTHEST_M, VAGUEST_M, LONGEST_LAG_S = 1e7, 100.0, 10.0
 _DECISIONS_PER_TICK = 24  # the caller reads nothing while a tick lasts
+_SPARES = 8  # terminals that are made ahead of need, which takes a tenth off a first fix's wait
 _REASONS = {
     plan.STEERED: "steering",
     plan.REFRESHED: "fallbacks",
@@ -43,6 +45,7 @@ class Tracker:
 
     def __init__(self, site: Site, tracer: Tracer) -> None:
         self.counts: Counter[str] = Counter()  # what was dropped, by reason
+        self.superseded_reports = 0  # on beams that were replaced or released while they were on their way
         self._site, self._settings, self._tracer = site, site.tracking, tracer
         self._budget_db = budget_db(site.radio)
         self._people = People(site.tracking.max_people, site.tracking.release_after_s)
@@ -55,6 +58,8 @@ class Tracker:
         self._due_s = np.full(site.tracking.max_terminals, math.inf)
         self._at_place: dict[int, Terminal] = {}
         self._free_places = list(range(site.tracking.max_terminals))[::-1]
+        self._spares = [self._blank_terminal() for _ in range(_SPARES)]
+        self._released: deque[str] = deque(maxlen=64)  # the latest
         self._woken_s = -math.inf
         self._rationed = False
 
@@ -91,6 +96,8 @@ class Tracker:
                 commands += self._decide(terminal, now_s)
                 decisions += 1
         self._people.sweep(now_s)
+        if len(self._spares) < _SPARES:
+            self._spares.append(self._blank_terminal())
         return commands
 
     def current(self) -> list[Beams]:
@@ -106,10 +113,17 @@ class Tracker:
                 views.append(terminal_view(self._site, self._planner, terminal, cinr_db, now_s))
         return Snapshot(now_s, tuple(views), people_views(self._people, now_s) if terminals is None else ())
 
+    def outlook(self, name: str, now_s: float) -> Outlook | None:
+        terminal = self._terminals.get(name)
+        return None if terminal is None else outlook(self._planner, terminal, self._budget_db, now_s)
+
     def places(self, now_s: float) -> tuple[Iterable[PersonView], Iterable[PersonView]]:
         """Where the terminals are, then the people. It traces nothing, and a terminal costs only when read."""
         terminals = (place_view(name, each.track[0], now_s) for name, each in list(self._terminals.items()))
         return terminals, people_views(self._people, now_s)
+
+    def _blank_terminal(self) -> Terminal:
+        return Terminal(self._planner.array.elements, self._settings)
 
     def _drop(self, reason: str) -> list[Command]:
         self.counts[reason] += 1
@@ -124,7 +138,8 @@ class Tracker:
                 return self._drop("too many terminals")
             if len(self._terminals) >= self._slots():
                 return self._drop("no slot")
-            terminal = Terminal(fix.id, self._free_places.pop(), self._planner.array.elements, self._settings)
+            terminal = self._spares.pop() if self._spares else self._blank_terminal()
+            terminal.admit(fix.id, self._free_places.pop())
             self._terminals[fix.id] = self._at_place[terminal.place] = terminal
             commands = self._share_slots(now_s)
         if self._observe(fix, terminal.clock, terminal.track, 0, now_s) is None:
@@ -180,12 +195,20 @@ class Tracker:
 
     def _report(self, report: LinkReport, now_s: float) -> list[Command]:
         terminal = self._terminals.get(report.terminal)
-        if terminal is None or not 0 <= report.beam < len(terminal.weights):
+        known = (
+            report.terminal in self._released if terminal is None else 0 <= report.beam < len(terminal.held)
+        )
+        if not known:
             return self._drop("report on no beam")
         if math.isnan(report.snr_db) or report.snr_db > 200:
             return self._drop("bad report")
-        if terminal.link.unsettled(report.beam, now_s):
-            return self._drop("report on an old beam")
+        if (
+            terminal is None
+            or report.beam >= len(terminal.weights)
+            or terminal.link.unsettled(report.beam, now_s)
+        ):
+            self.superseded_reports += 1
+            return []
         snr_db = max(report.snr_db, 2 * NO_SIGNAL_DB)
         reason = terminal.link.report(report.beam, snr_db, terminal.prediction(self._budget_db), now_s)
         return self._select(terminal, reason, now_s) if reason else []
@@ -216,6 +239,7 @@ class Tracker:
         del self._terminals[terminal.id], self._at_place[terminal.place]
         self._due_s[terminal.place] = math.inf
         self._free_places.append(terminal.place)
+        self._released.append(terminal.id)
         return Release(terminal.id, reason)
 
     def _slots(self) -> float:

@@ -9,8 +9,9 @@ import msgpack
 import pytest
 
 from beamd.service.broker import connect
+from beamd.service.packets import publish_packet
 from beamd.site.service import MqttSettings
-from benchmarks.rig import fix_packet, publish_packet, publisher
+from benchmarks.rig import fix_packet, publisher
 from tests.processes import wait_for
 from tests.service.geometry import share_toward
 from tests.service.peers import Repeat, weights_of

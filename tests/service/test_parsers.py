@@ -10,10 +10,9 @@ from beamd import protocol
 from beamd.events import DriverLimits, Fix, ObjectState
 from beamd.feeds import native
 from beamd.feeds.payload import MAX_ID_LENGTH, MAX_NESTING, MAX_PAYLOAD_BYTES, PayloadError, check_id, decode
-from beamd.service.packets import PacketSplitter
+from beamd.service.packets import PacketSplitter, publish_packet
 from beamd.service.router import Router
 from beamd.service.status import Drops
-from benchmarks.rig import publish_packet
 
 TOPIC = "beamd/terminals/a/position"
 FIX = {"x": 1, "y": -2.5, "z": 1.1, "t": 1.7e9, "sigma_m": 0.1}
@@ -106,11 +105,7 @@ def test_events_survive_encoding_and_an_id_stays_one_topic_level():
 def test_fuzzed_payloads_give_finite_events_or_are_counted(topic, message):
     router = Router(drops := Drops())
     router.add_feeds([])
-    events = [
-        each
-        for data in mutations(message, [as_json, msgpack.packb])
-        for each in router.route(topic, data, False)
-    ]
+    events = router.route([(topic, data, False) for data in mutations(message, [as_json, msgpack.packb])], 0)
     assert len(events) > 300 and len(events) + drops.counts["bad_payload"] == 3000
     for event in events:
         assert np.isfinite(event.position_m if isinstance(event, Fix) else event.offset_m).all()
@@ -186,4 +181,4 @@ def test_a_fuzzed_stream_raises_only_connection_errors():
 def test_filters_follow_the_mqtt_rules(topics, topic, matches):
     router = Router(Drops())
     router.add(topics, lambda *_: [ObjectState("door")])
-    assert bool(router.route(topic, b"", False)) == matches
+    assert bool(router.route([(topic, b"", False)], 0)) == matches

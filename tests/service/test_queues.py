@@ -41,20 +41,27 @@ def test_a_select_goes_before_other_terminals_beams():
     assert outbox.take(0) == {"type": "select", "seq": 2, "terminal": "a", "active": 2}
 
 
-def test_the_window_follows_the_drivers_speed():
-    outbox, now_s, widths = Outbox(), 0.0, []
+def width_after(delay_s, read_together):
+    """The window after a spell of prompt answers, then one of answers that take this long."""
+    outbox, now_s = Outbox(), 0.0
     for n in range(5000):
         outbox.put(beams(str(n)))
     flying = drain(outbox)
-    for delay_s in (0.001, 0.1):
-        for _ in range(20):
-            now_s += delay_s
-            answered, flying = flying, []
-            for message in answered:
-                outbox.answer(message["seq"], True, now_s)
-                flying += drain(outbox, now_s)
-        widths.append(len(flying))
-    assert widths == [MAX_WINDOW, 1]
+    for step_s in [0.001] * 20 + [delay_s] * 20:
+        now_s += step_s
+        for message in flying:
+            outbox.answer(message["seq"], True, now_s)
+            if not read_together:
+                outbox.caught_up(now_s)
+            flying = [*flying[1:], *drain(outbox, now_s)]
+        outbox.caught_up(now_s)
+    return len(flying)
+
+
+def test_the_window_follows_the_drivers_speed_and_not_the_daemons_own_delays():
+    assert width_after(0.001, read_together=False) == MAX_WINDOW
+    assert width_after(0.1, read_together=False) == 1
+    assert width_after(0.1, read_together=True) == MAX_WINDOW
 
 
 def test_the_driver_ends_with_the_wanted_state_through_errors_losses_and_restarts():
@@ -103,8 +110,8 @@ def test_the_newest_fix_wins_and_keeps_its_turn():
     inbox = Inbox(1000, (), drops := Drops())
     for name, x, stamp_s in (("a", 1, 10.0), ("b", 2, None), ("a", 3, 10.2), ("a", 4, 5.0)):
         inbox.put(Fix(name, (x, 0, 0), stamp_s=stamp_s), 0)
-    assert [fix.position_m[0] for fix, _ in iter(lambda: inbox.take(0), None)] == [3, 2]
-    assert drops.counts == {"superseded": 1, "out_of_order": 1}
+    assert [fix.position_m[0] for fix, _ in inbox.take(9, 0)] == [3, 2]
+    assert drops.counts == {"out_of_order": 1} and drops.superseded == {"fix": 1}
 
 
 def test_an_id_over_its_rate_is_thinned_and_its_last_fix_still_arrives():
@@ -114,7 +121,7 @@ def test_an_id_over_its_rate_is_thinned_and_its_last_fix_still_arrives():
             inbox.put(Fix("a", (step, 0, 0)), step / 1000)
         if step % 10 == 0:
             inbox.release_held()
-        taken += iter(lambda: inbox.take(step / 1000), None)  # noqa: B023
+        taken += inbox.take(9, step / 1000)
     assert 1000 <= len(taken) <= 1105  # ten seconds at 100 Hz, and one second's burst
     assert taken[-1][0].position_m[0] == 9999 and drops.counts["rate"] == 10_000 - len(taken)
 

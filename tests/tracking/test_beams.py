@@ -83,7 +83,7 @@ def test_a_routes_direction_moves_as_the_traced_path_does():
     rig, shift_m = Rig(), np.array([0.04, -0.03, 0.02])
     planner, terminal = (
         Planner(rig.site, rig.tracer, People(1, 5.0)),
-        Terminal("a", 0, 144, rig.site.tracking),
+        Terminal(144, rig.site.tracking),
     )
     planner.observe(terminal.track, 0, SPOT, 0.0, 0.0, 0.0, 0.0)
     routes, moved = planner.look(terminal, 0.0, 0.0, 0.0), rig.tracer.trace(SPOT + shift_m)

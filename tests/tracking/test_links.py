@@ -67,7 +67,7 @@ def test_late_reports_of_a_path_already_left_do_not_condemn_the_new_beam():
     assert rig.commands[-1][1].reason == "person"
     for late_s in (1.05, 1.1, 1.2):
         assert rig.send(late_s, LinkReport("a", 0, 3.0)) == []
-    assert rig.tracker.counts["report on an old beam"] == 3 and rig.loss_db(SPOT) > 10
+    assert rig.tracker.superseded_reports == 3 and rig.loss_db(SPOT) > 10
 
 
 def test_a_failed_fallback_gives_way_to_the_next():
