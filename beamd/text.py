@@ -12,6 +12,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)
+}
 
 
 def unicode_encoding(head: bytes) -> str:
@@ -22,6 +25,19 @@ def unicode_encoding(head: bytes) -> str:
     if len(head) >= 2 and (head[0] == 0) != (head[1] == 0):
         return "utf-16-be" if head[0] == 0 else "utf-16-le"
     return "utf-8-sig"
+
+
+def as_utf8(content: bytes) -> bytes:
+    """Text without its byte-order mark, and with newlines. Bytes of a legacy code page stay as they are."""
+    if (encoding := unicode_encoding(content)) != "utf-8-sig":
+        content = content.decode(encoding, "replace").encode()
+    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def from_code_page(text: str) -> str:
+    """Read as Windows-1252, the commonest code page, the bytes that `surrogateescape` could not decode."""
+    return text.translate(_WINDOWS_1252)
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:

@@ -9,13 +9,15 @@ import numpy as np
 
 from beamd.errors import InputError, InputWarning
 from beamd.scene.draft import Draft, Part
-from beamd.scene.geometry import TO_Z_UP, affine, transformed
+from beamd.scene.geometry import TO_Z_UP, affine, area_vectors, transformed
 from beamd.scene.limits import MAX_COORDINATE_M
 from beamd.scene.materials import Material
 from beamd.scene.model import Movable, Scene
 from beamd.scene.palette import Palette
 from beamd.site.scene import ImportSettings, Units, UpAxis
 from beamd.units import METRES_PER_UNIT, Floats, Ints
+
+_LISTED = 20
 
 
 def to_room_frame(draft: Draft, units: Units | None, up: UpAxis | None) -> Floats:
@@ -26,6 +28,7 @@ def to_room_frame(draft: Draft, units: Units | None, up: UpAxis | None) -> Float
 def assemble(draft: Draft, settings: ImportSettings) -> Scene:
     frame = to_room_frame(draft, settings.units, settings.up)
     parts = [_in_frame(part, frame) for part in draft.parts if len(part.triangles)]
+    parts = [part for part in parts if len(part.triangles)]
     materials: dict[Material, int] = {}
     groups: dict[Movable | None, list[tuple[Part, int]]] = defaultdict(list)
     for part, material in zip(parts, _materials(parts, draft, settings), strict=True):
@@ -55,7 +58,8 @@ def _in_frame(part: Part, frame: Floats) -> Part:
     triangles = transformed(part.triangles, frame)
     if np.abs(triangles).max() > MAX_COORDINATE_M:
         raise InputError(f"object {part.name}: a vertex lies over {MAX_COORDINATE_M:g} m from the origin")
-    return replace(part, triangles=triangles)
+    # A face without area reflects nothing, but a stray one would stretch the scene's bounds.
+    return replace(part, triangles=triangles[area_vectors(triangles).any(axis=1)])
 
 
 def _joined(labelled: list[tuple[Part, int]]) -> tuple[Floats, Ints]:
@@ -72,15 +76,20 @@ def _materials(parts: list[Part], draft: Draft, settings: ImportSettings) -> lis
             raise InputError(f"unknown material {settings.material!r}; {palette.choices(settings.material)}")
         return [only] * len(parts)
 
-    materials = []
-    for part, material in zip(parts, palette.assign(parts), strict=True):
-        if material is None:
-            raise InputError(_without_material(part, palette))
-        materials.append(material)
+    materials = palette.assign(parts)
+    if bare := [part for part, material in zip(parts, materials, strict=True) if material is None]:
+        raise InputError(_without_material(bare[0], palette) + _others(bare))
     for key in palette.unused_entries():
         message = f"materials.{key} matches no material or object in the scene"
         warnings.warn(message, InputWarning, stacklevel=2)
-    return materials
+    return list(filter(None, materials))
+
+
+def _others(bare: list[Part]) -> str:
+    """The other names that need an entry, so that one edit mends them all."""
+    names = list(dict.fromkeys(part.material or part.name for part in bare))[1:]
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return f". Also unknown: {', '.join(map(repr, names[:_LISTED]))}{more}" if names else ""
 
 
 def _without_material(part: Part, palette: Palette) -> str:

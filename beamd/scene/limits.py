@@ -39,4 +39,7 @@ def read_file(path: Path) -> bytes:
         raise InputError(f"{path}: not a regular file")
     if status.st_size > MAX_MESH_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_MESH_BYTES >> 20} MiB")
-    return read_bytes(path, status.st_size)
+    content = read_bytes(path, status.st_size)
+    if content.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path}: is only a Git LFS pointer; fetch the file with git lfs pull")
+    return content

@@ -75,8 +75,9 @@ def warn_if_mostly_outside(scene: Scene, points_m: ArrayLike, source: str, noun:
 
 
 def warn_if_on_its_side(scene: Scene) -> None:
-    size = np.ptp(scene.bounds_m, axis=0)
-    if size[2] > _STOREY_M[1] and _STOREY_M[0] <= size[1] <= _STOREY_M[1]:
+    (_, low_y, low_z), size = scene.bounds_m[0], np.ptp(scene.bounds_m, axis=0)
+    stands_on_y = abs(low_y) < 0.5 and low_z < -1  # floors are drawn at or near zero
+    if (size[2] > _STOREY_M[1] or stands_on_y) and _STOREY_M[0] <= size[1] <= _STOREY_M[1]:
         fact = f"the scene measures {describe_size(size)}, so y looks more like its height than z"
         warnings.warn(f"{fact}; if so, declare that {_DECLARE_UP.format('y')}", InputWarning, stacklevel=2)
 

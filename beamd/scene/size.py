@@ -8,6 +8,7 @@ from beamd.errors import InputError, InputWarning
 from beamd.units import Floats
 
 DECLARE_UNITS = 'with --units {0} (units = "{0}" in a site or scene file)'
+_TALL_M, _VAST_M = 200.0, 2000.0
 
 
 def describe_size(size: Floats) -> str:
@@ -16,17 +17,29 @@ def describe_size(size: Floats) -> str:
 
 def check_size(triangles_m: Floats, label: str) -> None:
     """Refuse a size that no building has, and warn of an odd one. For models whose unit was not declared."""
-    size = np.ptp(triangles_m.reshape(-1, 3), axis=0)
+    points = triangles_m.reshape(-1, 3)
+    size = np.ptp(points, axis=0)
     fact = f"measures {describe_size(size)}"
-    # Bare ground may be vast, so the test looks at height too.
-    if size.min() > 200 or (size.max() > 2000 and size[2] > 1):
-        unit = "mm" if size[2] > 1500 else "cm"
+    # Bare ground may be vast, so the tests look at height, which is the least side if y is up.
+    height = size.min() if size.min() > _TALL_M else size[2]
+    too_tall = size.min() > _TALL_M or (size.max() > _VAST_M and height > _TALL_M)
+    unit = "mm" if height > 1500 or height <= 60 else "cm" if too_tall else "in"
+    if height < 1000 and _has_skyline(points, size):
+        if not too_tall:
+            return
+    elif too_tall:
         raise InputError(
             f"{fact}, which is implausible; if it is in {unit}, declare that {DECLARE_UNITS.format(unit)}, "
             "or declare m to keep this size"
         )
-    if size.min() > 60 or size.max() < 0.1:
+    if size.min() > 60 or (size.max() > _VAST_M and height > 1) or size.max() < 0.1:
         remedy = (
-            f"if that is wrong, declare its unit {DECLARE_UNITS.format('in' if size.min() > 60 else 'm')}"
+            f"if that is wrong, declare its unit {DECLARE_UNITS.format('m' if size.max() < 0.1 else unit)}"
         )
         warnings.warn(f"{label}: {fact}; {remedy}", InputWarning, stacklevel=2)
+
+
+def _has_skyline(points: Floats, size: Floats) -> bool:
+    """A town reaches its full height in a tower or on a hill. A room's walls reach it all round."""
+    top = points[points[:, 2] >= points[:, 2].max() - size[2] / 10]
+    return bool(1 < size[2] == size.min() and (np.ptp(top[:, :2], axis=0) < size[:2] / 2).all())

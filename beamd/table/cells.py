@@ -62,6 +62,11 @@ def parse_name(text: str) -> Name:
     return Name(tuple(words), unit)
 
 
+def length_unit_m(spelling: str) -> float | None:
+    """The metres in a unit such as `mm` or `Inches`."""
+    return METRES_PER.get(UNITS.get(spelling.casefold(), ""))
+
+
 def parse_number(cell: str, decimal_mark: str | None) -> float:
     """A finite number, or ValueError. `decimal_mark` settles 1,234 and 1.234; "" makes both decimal."""
     if decimal_mark != "," and "_" not in cell:

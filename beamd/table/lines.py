@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import IO, cast
 
 from beamd.errors import InputError, InputWarning
-from beamd.text import read_bytes, unicode_encoding
+from beamd.text import from_code_page, read_bytes, unicode_encoding
 
 LONGEST_LINE = 2**20
 LARGEST_PIPE_BYTES = 2**28
 _GZIP = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _INVISIBLE = dict.fromkeys([0x00, 0x1A, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 
 
@@ -71,7 +70,7 @@ class TextFile:
         try:
             line.encode()
         except UnicodeEncodeError:
-            line = line.translate(_WINDOWS_1252)
+            line = from_code_page(line)
             if not self._warned:
                 self._warned = True
                 message = f"line {number} is not UTF-8, so it was read as Windows-1252: {line[:60]!r}"

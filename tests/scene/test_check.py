@@ -1,4 +1,5 @@
 import click
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -51,6 +52,7 @@ def test_a_y_up_export_gets_a_remedy_that_works(tmp_path):
     ("options", "message"),
     [
         ({"vertices": h.BOX_CORNERS[:, [1, 2, 0]]}, "y looks more like its height"),
+        ({"vertices": Y_UP + np.array([0, 0, 2])}, "y looks more like its height"),
         ({"vertices": h.BOX_CORNERS / 0.0254}, 'units = "in"'),
         ({"scene": "units = 'mm'"}, "too small for a room"),
         ({"position": "[5.9, 2, 1.5]"}, "faces concrete, 0.10 m away"),

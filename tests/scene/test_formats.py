@@ -41,11 +41,30 @@ BOXES = {
     "zipped.amf": zipped(h.amf()),
     "box.glb": h.glb(),
 }
+DECLARATION = '<?xml version="1.0" encoding="{}"?><!-- 房间 -->'
+QUIRKS = {
+    "inches.obj": h.obj(h.BOX_CORNERS / 0.0254, head="# File units = inches"),
+    "commas.obj": h.obj().replace(".", ",") + "\0",
+    "comments.obj": h.obj().replace("0\n", "0# a corner\n"),
+    "stray.obj": h.obj([*h.BOX_CORNERS, (1e4, 1e4, 1e4)], [*h.BOX_QUADS, (8, 8, 8), (0, 8, 8)]),
+    "utf-16.ply": h.ply().decode().encode("utf-16"),
+    "commas.ply": h.ply().replace(b".0 ", b",0 ").replace(b"\n", b"\r") + b"\x1a",
+    "nan.ply": h.ply().replace(b" 9\n", b" -1.#IND\n").replace(b"uchar red", b"float scan angle"),
+    "padded.stl": h.binary_stl() + b"\r\n",
+    "uncounted.stl": h.binary_stl()[:80] + bytes(4) + h.binary_stl()[84:],
+    "utf-16.stl": h.text_stl("vertex solid").upper().encode("utf-16"),
+    "commas.stl": h.text_stl().replace(".0", ",0e+00").replace("normal 0", "normal -1.#IND"),
+    "centimetres.amf": h.amf("Centimeters", 100),
+    "resaved.amf": (DECLARATION.format("utf-8") + h.amf()).encode("utf-16"),
+    "misdeclared.amf": DECLARATION.format("utf-16") + h.amf(),
+    "chinese.amf": (DECLARATION.format("GB2312") + h.amf()).encode("gb2312"),
+}
 
 
-@pytest.mark.parametrize("name", BOXES)
+@pytest.mark.filterwarnings("error::beamd.errors.InputWarning")
+@pytest.mark.parametrize("name", BOXES | QUIRKS)
 def test_the_box_is_the_same_in_every_format(tmp_path, name):
-    scene = load_scene(h.write(tmp_path / name, BOXES[name]), material="concrete")
+    scene = load_scene(h.write(tmp_path / name, (BOXES | QUIRKS)[name]), material="concrete")
     assert scene.triangles_m.shape == (12, 3, 3)
     assert scene.triangles_m.dtype == np.float64
     assert_allclose(scene.bounds_m, h.BOX_BOUNDS, atol=1e-9)
@@ -80,6 +99,41 @@ def test_an_undeclared_unit_is_refused_with_the_remedy(tmp_path, units, scale):
     with pytest.raises(InputError, match=f"measures {6 * scale} × .*--units {units}"):
         load_scene(path)
     assert load_scene(path, units="m").bounds_m[1, 0] == 6 * scale
+
+
+@pytest.mark.filterwarnings("error::beamd.errors.InputWarning")
+def test_a_town_is_not_taken_for_a_room_in_another_unit(tmp_path):
+    ground, tower = h.BOX_CORNERS * (500, 500, 0), h.BOX_CORNERS * (5, 5, 60)
+    town = h.obj([*ground, *tower], [*h.BOX_QUADS, *(np.array(h.BOX_QUADS) + 8)])
+    assert load_scene(h.write(tmp_path / "concrete.obj", town)).bounds_m[1].tolist() == [3000, 2000, 180]
+    hall = h.obj(h.BOX_CORNERS[:, [0, 2, 1]] * (400, 100, 400))
+    with pytest.raises(InputError, match="--units cm"):
+        load_scene(h.write(tmp_path / "concrete.obj", hall))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.ply", h.ply().replace(b"face 12", b"face 10"), "more than its header promises"),
+        ("a.ply", h.ply(order="<").replace(b"face 12", b"face 10"), "more than its header promises"),
+        ("a.obj", h.obj() + "surf 0 1 0 1 1 2 3 4", "left out 1 free-form"),
+    ],
+    ids=["text", "binary", "free-form"],
+)
+def test_what_is_left_out_is_said(tmp_path, name, content, message):
+    with pytest.warns(InputWarning, match=message):
+        load_scene(h.write(tmp_path / name, content), material="wood")
+
+
+def test_a_git_lfs_pointer_is_named(tmp_path):
+    with pytest.raises(InputError, match="git lfs pull"):
+        load_scene(h.write(tmp_path / "a.ply", "version https://git-lfs.github.com/spec/v1\nsize 9\n"))
+
+
+def test_names_in_a_code_page_stay_apart_and_are_all_listed(tmp_path):
+    text = h.obj(faces=[]) + "".join(f"usemtl {name} # a note\nf 1 2 3\n" for name in ("Tür", "Tör", "A#1"))
+    with pytest.raises(InputError, match=r"unknown material 'Tür'.*Also unknown: 'Tör', 'A#1'$"):
+        load_scene(h.write(tmp_path / "a.obj", text.encode("cp1252")))
 
 
 def test_y_up_is_a_turn_and_not_a_mirror(tmp_path):
@@ -125,7 +179,7 @@ def test_obj_keeps_objects_and_materials_without_an_mtl_file(tmp_path):
 
 
 def test_text_stl_keeps_the_names_of_its_solids(tmp_path):
-    scene = load_scene(h.write(tmp_path / "a.stl", h.text_stl("wood") + h.text_stl("glass")))
+    scene = load_scene(h.write(tmp_path / "a.stl", h.text_stl("wood") + h.text_stl("glass") * 2))
     assert [material.itu_name for material in scene.materials] == ["wood", "glass"]
 
 
@@ -150,6 +204,16 @@ def test_gltf_nodes_nest_and_name_their_materials(tmp_path, embedded):
     scene = load_scene(h.write(tmp_path / "a.gltf", json.dumps(document)))
     assert_allclose(scene.bounds_m, [[6, 0, 1], [10, 12, 4]], atol=1e-9)
     assert h.material_of(scene, "box").itu_name == "concrete"
+
+
+def test_quantised_gltf_positions_are_shares_of_their_range(tmp_path):
+    document, buffer = h.gltf(nodes=[{"mesh": 0, "scale": [6, 4, 3]}])
+    document["accessors"][0] |= {"componentType": 5123, "normalized": True}
+    h.write(tmp_path / "a.bin", (65535 * (h.BOX_CORNERS > 0)).astype("<u2").tobytes() * 2 + buffer[96:])
+    document["buffers"][0]["uri"] = "a.bin"
+    assert_allclose(
+        load_scene(h.write(tmp_path / "a.gltf", json.dumps(document)), up="z").bounds_m, h.BOX_BOUNDS
+    )
 
 
 def test_amf_constellations_place_copies(tmp_path):

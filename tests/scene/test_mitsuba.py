@@ -57,6 +57,30 @@ def test_defaults_includes_and_paths(tmp_path, load):
     assert_allclose(scene.bounds_m[1], (12, 8, 6))
 
 
+def test_a_mesh_is_found_as_windows_and_macos_would_find_it(tmp_path, load):
+    (tmp_path / "Meshes").mkdir()
+    h.write(tmp_path / "Meshes/Café.PLY", h.ply())
+    mesh = '<string name="filename" value="meshes\\cafe\u0301.ply"/>'
+    assert load(f'{GLASS}<shape type="ply">{mesh}{REF}</shape>').bounds_m.tolist() == h.BOX_BOUNDS
+
+
+def test_lamps_and_media_are_not_surfaces(load):
+    lamp = '<shape type="rectangle"><emitter type="area"/><bsdf type="null"/></shape>'
+    scene = load(f'{GLASS}{lamp}<shape type="cube"><ref name="interior" id="air"/>{REF}</shape>')
+    assert (scene.object_names, scene.materials[0].itu_name) == (("cube",), "glass")
+
+
+def test_a_nested_radio_material_outranks_the_name_of_its_wrapper(load):
+    inner = '<bsdf type="itu-radio-material"><string name="type" value="metal"/></bsdf>'
+    scene = load(f'<shape type="cube"><bsdf type="twosided" id="wood">{inner}</bsdf></shape>')
+    assert scene.materials[0].itu_name == "metal"
+
+
+def test_a_misspelt_constant_is_not_dropped_silently(load):
+    with pytest.warns(InputWarning, match="ignored 'permittivity'.*relative_permittivity"):
+        load(bsdf("radio-material", "a", permittivity=5))
+
+
 def bsdf(kind, name, **values):
     fields = "".join(
         f'<{"string" if isinstance(value, str) else "float"} name="{key}" value="{value}"/>'
@@ -108,6 +132,11 @@ def test_scattering_on_an_itu_name_is_dropped_as_in_sionna_but_not_silently(load
             '<shape type="cube"><transform name="to_world"><rotate angle="9"/></transform></shape>',
             "no direction",
         ),
+        (
+            f'<shape type="cube"><transform><matrix value="{"1 " * 16}"/></transform></shape>',
+            "row by row",
+        ),
+        (bsdf("radio-material", "a") + bsdf("radio-material", "a", conductivity=1), "a: is defined twice"),
         ('<include filename="gone.xml"/>', "gone.xml: No such file"),
         ("<shape>", "not valid XML: mismatched tag: line 1"),
     ],

@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 def command(site_file: Path, plot: Path | None) -> None:
     """Validate a site file and summarise its scene."""
     from beamd.scene.load import site_scene
-    from beamd.scene.placement import warn_if_on_its_side
+    from beamd.scene.placement import is_within, warn_if_on_its_side
     from beamd.site.model import load_site
 
     site = load_site(site_file)
     scene = site_scene(site)
-    if site.scene.up is None and site.scene.path.suffix != ".toml":
+    imported = site.scene.path.suffix.lower() != ".toml"
+    if imported and site.scene.up is None and is_within(scene.bounds_m, site.array.position_m):
         warn_if_on_its_side(scene)
     click.echo(_report(site, scene))
     _check_credentials(site)

@@ -14,16 +14,8 @@ from beamd.scene.geometry import affine, rotation
 from beamd.scene.instances import Node, placed_parts
 from beamd.scene.limits import MAX_XML_BYTES
 from beamd.scene.polygons import triangulate
+from beamd.table.cells import length_unit_m
 from beamd.units import Floats
-
-_UNITS_M = {
-    "meter": 1.0,
-    "millimeter": 1e-3,
-    "micron": 1e-6,
-    "micrometer": 1e-6,
-    "inch": 0.0254,
-    "feet": 0.3048,
-}
 
 
 def unzip_amf(content: bytes) -> bytes:
@@ -41,8 +33,9 @@ def unzip_amf(content: bytes) -> bytes:
 
 def read_amf(root: Element) -> Draft:
     unit = root.get("unit", "millimeter").lower()
-    if unit not in _UNITS_M:
-        raise InputError(f"unknown unit {unit!r}; the choices are {', '.join(_UNITS_M)}")
+    unit_m = 1e-6 if unit in ("micron", "micrometer") else length_unit_m(unit)
+    if unit_m is None:
+        raise InputError(f"unknown unit {unit!r}; the choices are meter, millimeter, micron, inch and feet")
     materials = {element.get("id"): _name(element) for element in root.findall("material")}
     objects, groups = root.findall("object"), root.findall("constellation")
     # NIST's files give a constellation the id of an object, so objects come first.
@@ -62,7 +55,7 @@ def read_amf(root: Element) -> Draft:
         return Node(_placement(element), children=[by_id[element.get("objectid")]])
 
     roots = [element for element in (*objects, *groups) if element not in instanced]
-    return Draft(list(placed_parts(roots or groups, read_node)), unit_m=_UNITS_M[unit])
+    return Draft(list(placed_parts(roots or groups, read_node)), unit_m=unit_m)
 
 
 def _name(element: Element) -> str:
@@ -77,7 +70,8 @@ def _parts(element: Element, materials: dict[str | None, str]) -> list[Part]:
         for volume in mesh.findall("volume"):
             faces = _table(volume.findall("triangle"), ("v1", "v2", "v3"), int)
             triangles = triangulate(vertices, np.full(len(faces), 3), faces.ravel())
-            parts.append(Part(_name(element), materials.get(volume.get("materialid")), triangles))
+            material = materials.get(volume.get("materialid", element.get("materialid")))
+            parts.append(Part(_name(element), material, triangles))
     return parts
 
 

@@ -14,6 +14,8 @@ from beamd.scene.formats.xml import parse_xml
 from beamd.scene.limits import read_file
 from beamd.text import unicode_encoding
 
+_EXPORT = "export the model as glTF or OBJ, which keep the names of its materials"
+
 
 def read_exported(path: Path, skip_missing: bool) -> Draft:
     """A file from another program. Content comes before the suffix: NIST's AMF files end in .xml."""
@@ -22,7 +24,7 @@ def read_exported(path: Path, skip_missing: bool) -> Draft:
     if not content:
         raise InputError("is empty")
     if suffix == ".ply" or head.startswith(("ply\n", "ply\r")):
-        return Draft([Part(path.stem, None, read_ply(content))])
+        return Draft([Part(path.stem, None, read_ply(content, path.name))])
     if suffix == ".obj":
         return read_obj(content, path.stem)
     if suffix == ".stl":
@@ -37,5 +39,5 @@ def read_exported(path: Path, skip_missing: bool) -> Draft:
             return read_mitsuba(root, path, skip_missing)
         if root.tag == "amf":
             return read_amf(root)
-        raise InputError(f"starts with <{root.tag}>, not Mitsuba's <scene> or AMF's <amf>")
-    raise InputError("not a scene in a known format: TOML, Mitsuba XML, OBJ, PLY, STL, glTF or AMF")
+        raise InputError(f"starts with <{root.tag}>, not Mitsuba's <scene> or AMF's <amf>; {_EXPORT}")
+    raise InputError(f"not a scene in a known format; {_EXPORT}")

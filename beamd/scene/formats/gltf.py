@@ -57,6 +57,8 @@ def _unpack(content: bytes, folder: Path) -> tuple[Any, dict[str, bytes]]:
         content, binary = content[20:end], content[end + 8 :]
     check_count(sum(map(content.count, (b",", b"[", b"{"))), _MAX_JSON_VALUES, "JSON values")
     document = json.loads(content)
+    if str(document.get("asset", {}).get("version", 2)).startswith("1"):
+        raise InputError("is glTF 1; export it again as glTF 2")
     for extension in document.get("extensionsUsed", ()):
         if any(word in extension for word in _UNREAD_EXTENSIONS):
             raise InputError(f"uses {extension}; export it again without compression or GPU instances")
@@ -72,7 +74,8 @@ def _unpack(content: bytes, folder: Path) -> tuple[Any, dict[str, bytes]]:
 
 
 def _surfaces(mesh: Any) -> list[Any]:
-    return [item for item in mesh["primitives"] if item.get("mode", _TRIANGLES) in (_TRIANGLES, _STRIP, _FAN)]
+    placed = (item for item in mesh["primitives"] if "POSITION" in item["attributes"])
+    return [item for item in placed if item.get("mode", _TRIANGLES) in (_TRIANGLES, _STRIP, _FAN)]
 
 
 def _decode(document: Any, buffers: dict[str, bytes]) -> list[list[Floats]]:
@@ -88,11 +91,18 @@ def _decode(document: Any, buffers: dict[str, bytes]) -> list[list[Floats]]:
     from trimesh.exchange import gltf
 
     decoded = gltf.load_gltf(bare, cast(Any, buffers), skip_materials=True)["geometry"].values()
-    triangles = (
-        triangulate(mesh["vertices"], np.full(len(mesh["faces"]), 3), mesh["faces"].ravel()).astype(float)
-        for mesh in decoded
-    )
+    accessors = (document["accessors"][surface["attributes"]["POSITION"]] for surface in surfaces)
+    triangles = (_triangles(mesh, accessor) for mesh, accessor in zip(decoded, accessors, strict=True))
     return [list(islice(triangles, len(mesh))) for mesh in meshes]
+
+
+def _triangles(mesh: Any, positions: Any) -> Floats:
+    vertices = mesh["vertices"]
+    # Quantised positions are shares of their type's range, which trimesh leaves as whole numbers.
+    full_scale = np.iinfo(vertices.dtype).max if positions.get("normalized") else 1
+    return triangulate(
+        vertices.astype(float) / full_scale, np.full(len(mesh["faces"]), 3), mesh["faces"].ravel()
+    )
 
 
 def _geometry_only(document: Any, surfaces: list[Any]) -> Any:
@@ -126,12 +136,14 @@ def _geometry_only(document: Any, surfaces: list[Any]) -> Any:
 
 def _parts(document: Any, triangles: list[list[Floats]]) -> list[Part]:
     nodes = document.get("nodes", [])
+    parents = {child: node for node in nodes for child in node.get("children", ())}
 
     def read_node(index: int) -> Node:
         node, parts = nodes[index], []
         if "mesh" in node:
             mesh = document["meshes"][node["mesh"]]
-            name = str(node.get("name") or mesh.get("name") or f"node-{index}")
+            names = (item.get("name") for item in (node, mesh, parents.get(index, {})))
+            name = str(next(filter(None, names), f"node-{index}"))
             for surface, placed in zip(_surfaces(mesh), triangles[node["mesh"]], strict=True):
                 material = document["materials"][surface["material"]] if "material" in surface else {}
                 parts.append(Part(name, str(material.get("name") or "") or None, placed))
@@ -140,9 +152,7 @@ def _parts(document: Any, triangles: list[list[Floats]]) -> list[Part]:
     if document.get("scenes"):
         roots = document["scenes"][document.get("scene", 0)].get("nodes", [])
     else:
-        roots = sorted(
-            set(range(len(nodes))) - {child for node in nodes for child in node.get("children", ())}
-        )
+        roots = [index for index in range(len(nodes)) if index not in parents]
     return list(placed_parts(roots, read_node))
 
 

@@ -1,6 +1,8 @@
 """Mitsuba XML, with the meaning that Sionna RT gives it."""
 
+import contextlib
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -15,12 +17,7 @@ from beamd.scene.formats.ply import read_ply
 from beamd.scene.formats.xml import parse_xml
 from beamd.scene.geometry import cuboid, parallelogram
 from beamd.scene.instances import Node, placed_parts
-from beamd.scene.limits import (
-    MAX_XML_BYTES,
-    check_count,
-    check_nesting,
-    read_file,
-)
+from beamd.scene.limits import MAX_XML_BYTES, check_count, check_nesting, read_file
 from beamd.scene.materials import Material
 from beamd.units import Floats
 
@@ -28,6 +25,7 @@ _PRIMITIVES = {
     "rectangle": parallelogram((-1, -1, 0), (2, 0, 0), (0, 2, 0)),
     "cube": cuboid((-1, -1, -1), (1, 1, 1)),
 }
+_LAMPS = ("rectangle", "disk", "sphere")  # the shapes that Blender gives its lights
 _MAX_INCLUDES = 10_000
 _MAX_VALUE = 4096
 
@@ -43,16 +41,28 @@ class _Sources:
 
     def __init__(self, path: Path) -> None:
         self._folders = [path.parent]
+        self._listings: dict[Path, dict[str, str]] = {}
         self._variables: dict[str, str] = {}
         self._includes = self._included_bytes = 0
 
     def locate(self, filename: str, *more_folders: Path) -> Path:
-        relative = filename.replace("\\", "/")
-        try:
-            found = next((f for f in (*self._folders, *more_folders) if (f / relative).exists()), None)
-        except OSError:
-            found = None
-        return (found or self._folders[-1]) / relative
+        relative, folders = Path(filename.replace("\\", "/")), (*self._folders, *more_folders)
+        with contextlib.suppress(OSError, ValueError):
+            for folder in folders:
+                if (folder / relative).exists():
+                    return folder / relative
+            for folder in folders:
+                if (found := self._respelled(folder, relative)).exists():
+                    return found
+        return self._folders[-1] / relative
+
+    def _respelled(self, folder: Path, relative: Path) -> Path:
+        """The file that Windows or macOS would open: they ignore case, and macOS how accents are stored."""
+        for part in relative.parts:
+            if folder not in self._listings and folder.is_dir():
+                self._listings[folder] = {_folded(path.name): path.name for path in sorted(folder.iterdir())}
+            folder /= self._listings.get(folder, {}).get(_folded(part), part)
+        return folder
 
     def expand(self, root: Element, open_files: tuple[Path, ...]) -> Iterator[Element]:
         for element in root if root.tag == "scene" else [root]:
@@ -101,6 +111,7 @@ class _Shapes:
     def __init__(self, elements: list[Element], sources: _Sources, skip_missing: bool) -> None:
         self._elements, self._sources, self._skip_missing = elements, sources, skip_missing
         self._materials: dict[str, Material] = {}
+        self._names: dict[Element, str | None] = {}  # of the material that each BSDF stands for
         self._meshes: dict[Path, Floats] = {}
         self._by_id: dict[str, Element] = {}
         for element in elements:
@@ -119,7 +130,14 @@ class _Shapes:
             if shape.get("type") in ("instance", "shapegroup", "merge"):
                 members = [self._referenced(member) if member.tag == "ref" else member for member in shape]
                 return Node(to_world(shape), children=[member for member in members if member.tag == "shape"])
-            return Node(to_world(shape), [Part(_name(shape), self._material(shape), self._mesh(shape))])
+            material = self._material(shape)
+            if (
+                shape.find("emitter") is not None
+                and shape.get("type") in _LAMPS
+                and material not in self._materials
+            ):
+                return Node(np.eye(4))
+            return Node(to_world(shape), [Part(_name(shape), material, self._mesh(shape))])
 
     def _mesh(self, shape: Element) -> Floats:
         kind, filename = shape.get("type", ""), text_property(shape, "filename")
@@ -141,23 +159,35 @@ class _Shapes:
         return self._by_id[ref.attrib["id"]]
 
     def _material(self, shape: Element) -> str | None:
-        bsdf, ref = shape.find("bsdf"), shape.find("ref")
+        bsdf = shape.find("bsdf")
+        ref = next(
+            (ref for ref in shape.findall("ref") if ref.get("name") not in ("interior", "exterior")), None
+        )
         if bsdf is None and ref is not None:
             if ref.get("id") not in self._by_id:
                 return ref.get("id")  # the name may still be an ITU material's, or be mapped
             bsdf = self._referenced(ref)
         if bsdf is None:
             return None
-        name = bsdf.get("id") or f"{_name(shape)}-{len(self._materials) + 1}"
-        if name not in self._materials:
-            with within(f"material {name}"):
-                if material := radio_material(bsdf, name):
-                    self._materials[name] = material
-                elif bsdf.get("type") == "itu-radio-material":
-                    return text_property(bsdf, "type")  # unknown: reported by this name, unless it is mapped
-                else:
-                    return bsdf.get("id")
+        if bsdf not in self._names:
+            self._names[bsdf] = self._define(bsdf, f"{_name(shape)}-{len(self._materials) + 1}")
+        return self._names[bsdf]
+
+    def _define(self, bsdf: Element, default_name: str) -> str | None:
+        label = bsdf.get("id") or (None if bsdf.get("name") == "bsdf" else bsdf.get("name"))
+        name = label or default_name
+        with within(f"material {name}"):
+            material = radio_material(bsdf, name)
+            if material is None:
+                # An unknown type is reported by its own name, unless it is mapped.
+                return text_property(bsdf, "type") if bsdf.get("type") == "itu-radio-material" else label
+            if self._materials.setdefault(name, material) != material:
+                raise InputError("is defined twice, with different values; rename one")
         return name
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _name(shape: Element) -> str:
@@ -169,5 +199,5 @@ def _read_mesh(path: Path, kind: str) -> Floats:
     with within(path):
         content = read_file(path)
         if kind == "ply":
-            return read_ply(content)
+            return read_ply(content, path.name)
         return np.concatenate([part.triangles for part in read_obj(content, path.stem).parts])

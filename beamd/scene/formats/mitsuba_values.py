@@ -14,6 +14,7 @@ from beamd.settings import validate
 from beamd.site.scene import MaterialSettings
 from beamd.units import Floats
 
+_RADIO_TYPES = ("itu-radio-material", "radio-material")
 _SURFACE_FIELDS = {
     "thickness": "thickness_m",
     "scattering_coefficient": "scattering",
@@ -49,6 +50,8 @@ def _step(step: Element) -> Floats:
             return affine(rotation(axis, numbers(step.get("angle"), "the angle of <rotate>", 1)[0]))
         case "matrix":
             values = np.array(numbers(step.get("value"), "<matrix>", 9, 16))
+            if len(values) == 16 and not np.allclose(values[12:], (0, 0, 0, 1), atol=1e-5):
+                raise InputError("<matrix> should end in 0 0 0 1; write it row by row")
             return affine(values.reshape(3, 3)) if len(values) == 9 else values.reshape(4, 4)
         case "lookat" | "lookAt":
             return _look_at(step)
@@ -78,6 +81,8 @@ def _look_at(step: Element) -> Floats:
 def radio_material(bsdf: Element, name: str) -> Material | None:
     """The material that a BSDF defines. None if it only gives a colour, or names no known ITU material."""
     fields = _SURFACE_FIELDS
+    if not has_sionna_prefix(name):
+        bsdf = next((inner for inner in bsdf.iter("bsdf") if inner.get("type") in _RADIO_TYPES), bsdf)
     if has_sionna_prefix(name):
         # Sionna rebuilds a BSDF with such a name from its ITU type and thickness alone.
         base, fields = itu_material(text_property(bsdf, "type") or name), {"thickness": "thickness_m"}
@@ -97,6 +102,12 @@ def radio_material(bsdf: Element, name: str) -> Material | None:
         base = None
     if base is None:
         return None
+    unknown = [
+        key for value in bsdf.findall("float") if (key := value.get("name")) not in (*fields, "alpha_r")
+    ]
+    if unknown and not has_sionna_prefix(name):
+        message = f"material {name!r}: ignored {unknown[0]!r}, which is not one of {', '.join(fields)}"
+        warnings.warn(message, InputWarning, stacklevel=2)
     given = {"thickness_m": SIONNA_THICKNESS_M, **_numbers(bsdf, fields), "lobe_exponent": _lobe(bsdf)}
     checked = validate(given, MaterialSettings, "its values")
     return replace(base, name=name, **checked.model_dump(exclude_none=True))

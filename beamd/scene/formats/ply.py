@@ -6,13 +6,16 @@ and takes longer to import than the daemon takes to load a factory.
 
 import re
 import struct
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
+from beamd.scene.formats.numbers import text_numbers
 from beamd.scene.limits import MAX_POLYGON_CORNERS, MAX_TRIANGLES, MAX_VERTICES, check_count
 from beamd.scene.polygons import triangulate
+from beamd.text import as_utf8
 from beamd.units import Floats, Records
 
 _TYPES = {
@@ -42,7 +45,9 @@ class _Element:
 _Columns = dict[str, tuple[Records, Records]]
 
 
-def read_ply(content: bytes) -> Floats:
+def read_ply(content: bytes, name: str) -> Floats:
+    if b"format binary" not in content[:_MAX_HEADER_BYTES]:
+        content = as_utf8(content)
     end = re.search(rb"(?m)^end_header[ \t]*\r?\n", content[:_MAX_HEADER_BYTES])
     if end is None:
         raise InputError("not a PLY file: it has no end_header line")
@@ -56,8 +61,12 @@ def read_ply(content: bytes) -> Floats:
             raise InputError(
                 f"cut short or damaged: the header promises {element.count:,} of {element.name}"
             ) from None
-        if "vertex" in tables and "face" in tables:
+        if "vertex" in tables and "face" in tables and element is not elements[-1]:
             break
+    else:
+        if bytes(body[offset:]).strip(b"\0\r\n "):
+            message = f"{name}: holds more than its header promises, and the rest was left out"
+            warnings.warn(message, InputWarning, stacklevel=2)
     vertex, face = tables.get("vertex", {}), tables.get("face", {})
     corners = face.get("vertex_indices") or face.get("vertex_index")
     if corners is None or not {"x", "y", "z"} <= vertex.keys():
@@ -82,8 +91,8 @@ def _read_header(header: str) -> tuple[bool, list[_Element]]:
                 elements.append(_Element(name, int(count)))
             case ["property", "list", length, kind, name] if elements and {length, kind} <= _TYPES.keys():
                 elements[-1].properties.append(_Property(name, code(kind), code(length)))
-            case ["property", kind, name] if elements and kind in _TYPES:
-                elements[-1].properties.append(_Property(name, code(kind)))
+            case ["property", kind, *words] if elements and words and kind in _TYPES:
+                elements[-1].properties.append(_Property(" ".join(words), code(kind)))
             case ["format" | "element" | "property", *_]:
                 raise InputError(f"line {number} of the PLY header is not understood: {line[:60]!r}")
     return order == "=", elements
@@ -93,7 +102,7 @@ def _text_as_doubles(text: bytes) -> memoryview:
     """Text becomes a binary body in which every type is a double, so that no digit is lost."""
     check_count(sum(map(text.count, b" \t\n")), 8 * MAX_VERTICES, "numbers")
     try:
-        return np.fromstring(text, sep=" ").view(np.uint8).data
+        return text_numbers(text).view(np.uint8).data
     except ValueError:
         raise InputError("holds something other than numbers after its header") from None
 

@@ -1,6 +1,8 @@
 """XML with bounded size and depth, whose entities are never expanded."""
 
+import contextlib
 import math
+import re
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
@@ -9,6 +11,9 @@ from defusedxml.ElementTree import DefusedXMLParser
 
 from beamd.errors import InputError
 from beamd.scene.limits import MAX_AMF_ELEMENTS, MAX_XML_BYTES, MAX_XML_ELEMENTS, check_count, check_nesting
+from beamd.text import as_utf8, from_code_page
+
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w.-]{1,40})""")
 
 
 class _ShallowBuilder(TreeBuilder):
@@ -28,11 +33,12 @@ def parse_xml(content: bytes) -> Element:
     """The root element. Tags lose their namespace."""
     if len(content) > MAX_XML_BYTES:
         raise InputError(f"larger than the limit of {MAX_XML_BYTES >> 20} MiB for XML")
-    limit = MAX_AMF_ELEMENTS if b"<amf" in content[:4096] else MAX_XML_ELEMENTS
-    check_count(content.count(b"<") - content.count(b"</"), limit, "XML elements")
+    text = _decoded(content)
+    limit = MAX_AMF_ELEMENTS if "<amf" in text[:4096] else MAX_XML_ELEMENTS
+    check_count(text.count("<") - text.count("</"), limit, "XML elements")
     parser = DefusedXMLParser(target=_ShallowBuilder())
     try:
-        parser.feed(content.lstrip(b" \t\r\n") if content[:64].lstrip().startswith(b"<?xml") else content)
+        parser.feed(text.lstrip() if text[:64].lstrip().startswith("<?xml") else text)
         return parser.close()
     except DefusedXmlException:
         raise InputError("declares XML entities, which are never expanded; remove its DOCTYPE") from None
@@ -40,6 +46,17 @@ def parse_xml(content: bytes) -> Element:
         raise
     except (ParseError, LookupError, ValueError) as error:
         raise InputError(f"not valid XML: {error}") from None
+
+
+def _decoded(content: bytes) -> str:
+    """Editors change a file's encoding and leave its declaration, so that counts only if it is not Unicode."""
+    content = as_utf8(content)
+    with contextlib.suppress(UnicodeError):
+        return content.decode()
+    with contextlib.suppress(LookupError, ValueError):
+        if (declared := _DECLARED.search(content[:200])) and not declared[1].lower().startswith(b"utf"):
+            return content.decode(declared[1].decode())
+    return from_code_page(content.decode(errors="surrogateescape"))
 
 
 def numbers(text: str | None, what: str, *counts: int) -> list[float]:
