@@ -107,6 +107,8 @@ def read_terminal(message: Message) -> str:
 
 def read_integer(message: Message, key: str, lowest: int, highest: int = 2**63 - 1) -> int:
     value = message.get(key)
+    if type(value) is float and value.is_integer():  # some languages have no other kind of number
+        value = int(value)
     if type(value) is not int or not lowest <= value <= highest:
         span = f"of at least {lowest}" if highest == 2**63 - 1 else f"from {lowest} to {highest}"
         raise ProtocolError(f"{key} should be an integer {span}, not {_show(value)}")

@@ -160,12 +160,14 @@ class DriverLink:
         if kind == "ack" or kind == "error":
             self._silent_beats = 0
             faults = self._status.driver_faults
-            seq = protocol.read_integer(message, "seq", 0)
-            if (waited_s := self._outbox.answer(seq, kind == "ack", time.monotonic())) > _SLOW_S:
-                faults.add("slow", f"the driver is slow: it took {waited_s:.2f} s to answer a command")
             if kind == "error":
                 cause = text if type(text := message.get("message")) is str else ""
                 faults.add("rejected", f"the driver rejected a command: {cause[:200]!r}")
+                if message.get("seq") is None:  # it refuses our hello
+                    return
+            seq = protocol.read_integer(message, "seq", 0)
+            if (waited_s := self._outbox.answer(seq, kind == "ack", time.monotonic())) > _SLOW_S:
+                faults.add("slow", f"the driver is slow: it took {waited_s:.2f} s to answer a command")
         elif kind == "link":
             report = protocol.read_link(message)
             if self._peer.up:

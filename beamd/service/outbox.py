@@ -13,6 +13,7 @@ _PROMPT_S = 0.02  # an answer within this of the quickest widens the window, and
 _FARTHEST_S = 0.03  # of round trip that is put down to the network, where a wider window costs nothing
 _ANSWER_TIMEOUT_S = 2.0
 _RETRY_S = 0.25
+_OVERTAKEN_S = 0.5  # before beams are repeated, in case an abandoned command came after them
 _RELEASE_RETRIES = 4  # few, since a driver may refuse to release a terminal that it does not know
 
 
@@ -24,6 +25,7 @@ class _Terminal:
     known: bool = False  # the driver may hold beams for it
     changed: bool = False
     in_flight: bool = False
+    abandoned: bool = False  # a command got no answer, and may yet be read from a connection that we left
     refusals: int = 0  # since it was released
 
 
@@ -99,6 +101,9 @@ class Outbox:
             self._ready[name] = terminal
         elif terminal.weights is None and (accepted or terminal.refusals > _RELEASE_RETRIES):
             self._forget(name)
+        elif accepted and terminal.abandoned:
+            terminal.abandoned = terminal.stored = False
+            self._retries[name] = now_s + _OVERTAKEN_S
         elif accepted:
             self._retries.pop(name, None)
         else:
@@ -117,7 +122,8 @@ class Outbox:
         """Queue the retries that are due. Returns how many commands were given up on."""
         late = [seq for seq, (_, sent_s) in self._in_flight.items() if now_s - sent_s > _ANSWER_TIMEOUT_S]
         for seq in late:
-            self._terminals[self._in_flight[seq][0]].changed = True
+            terminal = self._terminals[self._in_flight[seq][0]]
+            terminal.changed = terminal.abandoned = True
             self.answer(seq, False, now_s)
         for name in [name for name, due_s in self._retries.items() if due_s <= now_s]:
             del self._retries[name]
@@ -129,6 +135,7 @@ class Outbox:
         self._in_flight.clear()
         self._window, self._quickest_s = 1, _FARTHEST_S
         for name, terminal in list(self._terminals.items()):
+            terminal.abandoned = (terminal.abandoned or terminal.in_flight) and not driver_is_new
             terminal.stored = terminal.in_flight = False
             terminal.known &= not driver_is_new
             if terminal.weights is None and not terminal.known:

@@ -138,7 +138,7 @@ def test_version_1_frames_keep_their_bytes():
         b"\x85\xa4type\xa5beams\xa3seq\x07\xa8terminal\xa1a\xa6active\x00"
         b"\xa5beams\x91\x81\xa7weights\xc4\x08\x00\x00\x00\x00\x00\x00\x80\x3f"
     )
-    assert protocol.read_welcome(WELCOME | {"later": 1}).limits == DriverLimits(8, 2, None)
+    assert protocol.read_welcome(WELCOME | {"later": 1, "slots": 8.0}).limits == DriverLimits(8, 2, None)
 
 
 def test_packets_split_the_same_however_the_stream_is_cut():

@@ -99,6 +99,20 @@ def test_the_driver_ends_with_the_wanted_state_through_errors_losses_and_restart
         assert held == wanted and outbox.idle, seed
 
 
+def test_beams_are_repeated_once_if_an_abandoned_command_may_have_overtaken_them():
+    outbox, marks = Outbox(), []
+    outbox.put(beams("a", 1))
+    drain(outbox)
+    outbox.put(beams("a", 2))
+    outbox.restart(driver_is_new=False)
+    for now_s in range(5):
+        outbox.expire(now_s)
+        for message in drain(outbox, now_s):
+            outbox.answer(message["seq"], True, now_s)
+            marks.append(mark_of(message))
+    assert marks == [2, 2]
+
+
 def test_terminals_that_the_driver_never_saw_leave_nothing_behind():
     outbox = Outbox()
     outbox.put(beams("a"))
