@@ -13,7 +13,9 @@ from beamd.feeds.log_capture import CaptureLog, is_capture
 from beamd.feeds.log_rows import LogOptions, Skipped
 from beamd.feeds.log_sort import SortedRows
 from beamd.feeds.log_table import TableLog
+from beamd.feeds.log_time import DAY_S
 from beamd.feeds.recording import Entry, Start, Tick, holds_recording, read_recording
+from beamd.table.json_lines import JsonLines
 from beamd.table.lines import TextFile
 from beamd.table.read import Table
 from beamd.units import Vector
@@ -38,8 +40,7 @@ class Log:
         self._rows: SortedRows | None = None
         if not self.is_recording:
             options = options or LogOptions()
-            file = TextFile(self.path, options.encoding)
-            reader = CaptureLog(file, options) if is_capture(file) else TableLog(Table(file), options)
+            reader = _reader(TextFile(self.path, options.encoding), options)
             self._lag_s = reader.lag_s
             self.layout = reader.describe()
             self._rows = SortedRows(reader.rows(self.skipped))
@@ -70,7 +71,9 @@ class Log:
     def _survey(self) -> None:
         latest: dict[tuple[str, str], tuple[float, Vector]] = {}
         leaps, ties, stride = 0, 0, 1
+        longest_gap = 0.0, 0.0  # its length and its start
         for time_s, fix in self.entries(self.skipped):
+            longest_gap = max(longest_gap, (time_s - self.end_s if self.fixes else 0.0, self.end_s))
             self.start_s, self.end_s = min(self.start_s, time_s), time_s
             if not isinstance(fix, Fix):
                 continue
@@ -94,6 +97,9 @@ class Log:
             self._warn(f"skipped {total} of {total + self.fixes} rows: {self.skipped}")
         if self.is_recording:
             return
+        if longest_gap[0] > DAY_S:
+            days, after_s = longest_gap[0] / DAY_S, longest_gap[1]
+            self._warn(f"has no fix for {days:.0f} days after t = {after_s:.1f} s; was a clock not yet set?")
         if leaps > 0.3 * self.fixes:
             self._warn(
                 f"{leaps} of {self.fixes} fixes leap from the one before. If several tags share the file,"
@@ -110,6 +116,25 @@ class Log:
 
     def _warn(self, message: str) -> None:
         warnings.warn(f"{self.path}: {message}", InputWarning, stacklevel=4)
+
+
+def _reader(file: TextFile, options: LogOptions) -> CaptureLog | TableLog:
+    if not is_capture(file):
+        return TableLog(Table(file), options)
+    capture = CaptureLog(file, options)
+    if capture.has_times:
+        return capture
+    # JSON objects may still be a table's rows, or only fill one of its columns.
+    as_rows = next(file.lines())[1].lstrip().startswith(("{", "["))
+    try:
+        return TableLog(Table(JsonLines(file) if as_rows else file), options)
+    except InputError as error:
+        if capture.is_known:
+            return capture
+        raise InputError(
+            f"{file.path}: no feed knows its JSON; describe it under [[feeds]] in the site file. As a table,"
+            f" it {str(error).removeprefix(f'{file.path}: ')}"
+        ) from None
 
 
 def read_log(path: str | PathLike[str], options: LogOptions | None = None) -> Iterator[tuple[float, Event]]:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from beamd.errors import InputError
 from beamd.events import Fix, Kind
 from beamd.feeds import native
 from beamd.feeds.log_rows import SOLE_ID, LogOptions, LogRow, Skipped
@@ -35,7 +34,9 @@ class _Message(NamedTuple):
 
 def is_capture(file: TextFile) -> bool:
     head = [line.rstrip() for _, line in itertools.islice(file.lines(), HEAD_LINES)]
-    return 4 * sum(line.endswith(("}", "]")) and bool(_PAYLOAD.search(line)) for line in head) > len(head)
+    return 4 * sum(line.endswith(("}", "]", "},")) and bool(_PAYLOAD.search(line)) for line in head) > len(
+        head
+    )
 
 
 class CaptureLog:
@@ -50,11 +51,10 @@ class CaptureLog:
         ]
         if options.units:
             feeds = [feed.model_copy(update={"units": options.units}) for feed in feeds]
-        self._feed = max([None, *feeds], key=lambda feed: _count_fixes(_parser(feed), head))
-        if not _count_fixes(_parser(self._feed), head):
-            raise InputError(
-                f"{file.path}: no feed knows its JSON; describe it under [[feeds]] in the site file"
-            )
+        self._feed = max([None, *feeds], key=lambda feed: len(list(_fixes(_parser(feed), head))))
+        found = list(_fixes(_parser(self._feed), head))
+        self.is_known = bool(found)
+        self.has_times = any(message.time_s is not None or fix.stamp_s is not None for message, fix in found)
         self.lag_s = self._feed.lag_s if self._feed else 0.0
 
     def describe(self) -> str:
@@ -114,9 +114,7 @@ def _parse_native(topic: str, payload: bytes) -> list[Fix]:
     return [native.parse_fix(kind, topic, payload)]
 
 
-def _count_fixes(parse: Parser, messages: list[_Message]) -> int:
-    count = 0
+def _fixes(parse: Parser, messages: list[_Message]) -> Iterator[tuple[_Message, Fix]]:
     for message in messages:
         with contextlib.suppress(PayloadError):
-            count += len(parse(message.topic, message.payload))
-    return count
+            yield from ((message, fix) for fix in parse(message.topic, message.payload))

@@ -19,7 +19,6 @@ class SortedRows:
     """Takes all the rows at once, then gives them in order to any number of readers."""
 
     def __init__(self, rows: Iterable[LogRow]) -> None:
-        self.count = 0
         self._runs: list[tuple[int, int]] = []
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115 (closed by `close`)
         try:
@@ -47,7 +46,6 @@ class SortedRows:
                 block = marshal.dumps(run[first : first + BLOCK_ROWS])
                 self._file.write(len(block).to_bytes(_LENGTH_BYTES) + block)
             self._runs.append((start, self._file.tell()))
-            self.count += len(run)
             last = run[-1]
             run.clear()
 

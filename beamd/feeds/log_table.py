@@ -1,32 +1,21 @@
-"""A log that is a table: which column is which, and a fix from each row."""
+"""A log that is a table: a fix from each row."""
 
-from collections.abc import Iterator
+import contextlib
+import functools
+import heapq
+import statistics
+from collections.abc import Callable, Iterable, Iterator
 
 from beamd.errors import InputError
 from beamd.events import Kind
+from beamd.feeds.log_columns import KINDS, find_columns
 from beamd.feeds.log_rows import SOLE_ID, LogOptions, LogRow, Skipped
 from beamd.feeds.log_time import AmbiguousTimeError, time_parser
 from beamd.feeds.payload import MAX_COORDINATE_M, check_id
-from beamd.table.cells import METRES_PER, is_number
-from beamd.table.read import Table
+from beamd.table.cells import METRES_PER, parse_number
+from beamd.table.read import HEAD_LINES, Row, Table
 
 PERSON_HEIGHT_M = 1.0  # only where a person stands matters
-
-_NAMES = {
-    "t": ("t", "time", "timestamp", "stamp", "datetime", "ts", "epoch", "unix_time", "seconds", "elapsed"),
-    "id": (
-        *("id", "tag_id", "tag", "terminal_id", "terminal", "device_id", "device", "node_id", "node"),
-        *("track_id", "person_id", "ped_id", "object_id", "agent_id", "user_id", "ue_id", "ue"),
-        *("tag_name", "name", "mac", "address", "serial"),
-    ),
-    "kind": ("kind",),
-    "sigma_m": ("sigma",),
-}
-ROLES = ("t", "id", "x", "y", "z", "kind", "sigma_m")
-_KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("terminal", "terminals"), "terminal"),
-    **dict.fromkeys(("person", "people", "human", "pedestrian"), "person"),
-}
 
 
 class TableLog:
@@ -35,7 +24,7 @@ class TableLog:
     def __init__(self, table: Table, options: LogOptions) -> None:
         self._table = table
         self._options = options
-        self._columns = columns = _find_columns(table, options)
+        self._columns = columns = find_columns(table, options)
         lengths = [columns[role] for role in ("x", "y", "z", "sigma_m") if role in columns]
         scales = [METRES_PER[options.units]] * 4 if options.units else table.metres_per_unit(lengths)
         self._scales = dict(zip(lengths, scales, strict=False))
@@ -63,11 +52,9 @@ class TableLog:
             ) from None
 
     def _rows(self, skipped: Skipped) -> Iterator[LogRow]:
-        table, columns = self._table, self._columns
-        head = [self._padded(cells) for _, cells in table.head]
-        samples = [(self._name(cells), self._stamp(cells)) for cells in head]
-        parse_time = time_parser(samples, table.number, self._options.time_format or table.unit(columns["t"]))
-        most_cells = len(table.header) if table.header else max(len(cells) for cells in head)
+        table = self._table
+        parse_time = self._time_parser()
+        most_cells = len(table.header) if table.header else max(len(cells) for _, cells in table.head)
         for line, cells in table.rows():
             reason = "with too many cells"
             try:
@@ -92,11 +79,37 @@ class TableLog:
             else:
                 yield time_s, kind, name, line, x, y, z, sigma_m
 
+    def _time_parser(self) -> Callable[[str], float]:
+        table = self._table
+        samples = list(self._stamps(table.head))
+        if "nanoseconds" in self._columns:
+            return time_parser(samples, functools.partial(parse_number, decimal_mark="."), "s")
+        spelling = self._options.time_format or table.unit(self._columns["t"])
+        # The steps between rows help to tell the unit, and the head of a shuffled log overstates them.
+        values = [value for value, _ in self._valued(samples)]
+        if not spelling and 2 * len(values) > HEAD_LINES and values != sorted(values):
+            middle, everywhere = statistics.median_low(values), self._valued(self._stamps(table.rows()))
+            nearest = heapq.nsmallest(HEAD_LINES, everywhere, key=lambda pair: abs(pair[0] - middle))
+            samples = [sample for _, sample in nearest]
+        return time_parser(samples, table.number, spelling)
+
+    def _stamps(self, rows: Iterable[Row]) -> Iterator[tuple[str, str]]:
+        for _, cells in rows:
+            yield self._name(padded := self._padded(cells)), self._stamp(padded)
+
+    def _valued(self, stamps: Iterable[tuple[str, str]]) -> Iterator[tuple[float, tuple[str, str]]]:
+        for stamp in stamps:
+            with contextlib.suppress(ValueError):
+                yield self._table.number(stamp[1]), stamp
+
     def _padded(self, cells: list[str]) -> list[str]:
         return cells if len(cells) >= self._width else cells + [""] * (self._width - len(cells))
 
     def _stamp(self, cells: list[str]) -> str:
         stamp = cells[self._columns["t"]]
+        if "nanoseconds" in self._columns:
+            fraction = cells[self._columns["nanoseconds"]]
+            return f"{stamp}.{fraction:0>9}" if fraction.isdecimal() and len(fraction) <= 9 else ""
         return f"{cells[self._columns['date']]} {stamp}" if "date" in self._columns else stamp
 
     def _name(self, cells: list[str]) -> str:
@@ -107,9 +120,9 @@ class TableLog:
         if "kind" not in self._columns:
             return "terminal"
         if cell := cells[self._columns["kind"]]:
-            if cell.casefold() not in _KINDS:
+            if cell.casefold() not in KINDS:
                 raise ValueError(f"{cell[:40]!r} is neither terminal nor person")
-            self._kinds[name] = _KINDS[cell.casefold()]
+            self._kinds[name] = KINDS[cell.casefold()]
         return self._kinds.get(name, "terminal")
 
     def _length(self, cells: list[str], role: str) -> float:
@@ -134,85 +147,3 @@ class TableLog:
         if (sigma_m := self._length(cells, "sigma_m")) < 0:
             raise ValueError(f"{sigma_m:g} is negative")
         return sigma_m
-
-
-def _find_columns(table: Table, options: LogOptions) -> dict[str, int]:
-    columns = _declared_columns(table, options.columns) if options.columns else {}
-    if not options.columns and table.header is None:
-        first = table.head[0][1]
-        if len(first) not in (5, 6) or is_number(first[1]) or (len(first) == 6 and is_number(first[5])):
-            raise InputError(
-                f"{table.path}: has no header; name its columns in order, like --columns t,id,x,y,z"
-            )
-        columns = dict(zip(ROLES[:6], range(6), strict=True))
-    elif not options.columns or "=" in options.columns:
-        _add_named_columns(table, columns)
-    if options.height_m is not None:
-        columns.pop("z", None)
-    for role in ("t", "x", "y") if options.height_m is not None else ("t", "x", "y", "z"):
-        if role not in columns:
-            remedy = {
-                "t": "a replay needs the time of each fix. If a column holds it, give --columns t=NAME",
-                "z": "give the terminals' height with --height, or name the column with --columns z=NAME",
-            }.get(role, "name the columns with --columns x=NAME,y=NAME")
-            name = "time" if role == "t" else role
-            raise InputError(f"{table.path}: has no {name} column ({table.describe_header()}); {remedy}")
-    return {role: columns[role] for role in ("date", *ROLES) if role in columns}
-
-
-def _add_named_columns(table: Table, columns: dict[str, int]) -> None:
-    """Fill the roles that the user left open, from the header."""
-
-    def take(role: str, column: int | None) -> None:
-        if column is not None and role not in columns and column not in columns.values():
-            columns[role] = column
-
-    for role, names in _NAMES.items():
-        if role not in columns:
-            take(role, table.find(*names))
-    for role, words in (("t", {"time", "timestamp", "stamp"}), ("id", {"id"})):
-        near = [
-            n for n, name in enumerate(table.names) if words & set(name.words) and "frame" not in name.words
-        ]
-        take(role, near[0] if len(near) == 1 else None)
-    take("t", table.find("date"))
-    if "t" not in columns:
-        return
-    stamps = _cells(table, columns["t"])
-    if stamps and all(":" in cell[:3] for cell in stamps):
-        take("date", table.find("date"))
-    for column in range(len(table.names)):  # whatever it is called, a column of kinds shows itself
-        values = {cell.casefold() for cell in _cells(table, column)}
-        take("kind", column if values and values <= _KINDS.keys() else None)
-    if not {"x", "y"} <= columns.keys():
-        for axis, column in table.find_axes().items():
-            take(axis, column)
-    if "z" not in columns:
-        take("z", table.find("z", "height"))
-
-
-def _cells(table: Table, column: int) -> list[str]:
-    return [cells[column] for _, cells in table.head if column < len(cells) and cells[column]]
-
-
-def _declared_columns(table: Table, declared: str) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    width = max(len(table.names), *(len(cells) for _, cells in table.head))
-    for place, entry in enumerate(declared.split(",")):
-        role, named, source = (part.strip() for part in entry.partition("="))
-        role = {"time": "t", "sigma": "sigma_m"}.get(role.casefold(), role.casefold())
-        if role in ("", "-", "_") and not named:
-            continue
-        if role not in ROLES or role in columns or bool(named) != ("=" in declared):
-            raise InputError(
-                f"--columns: cannot use {entry!r}; give each of {', '.join(ROLES)} at most once, either in"
-                " the file's order with - for a column to skip, or all as ROLE=NAME"
-            )
-        if source in (table.header or ()) and (table.header or []).count(source) == 1:
-            place = (table.header or []).index(source)
-        elif named:
-            place = int(source) - 1 if source.isdecimal() else table.require(source)
-        if not 0 <= place < width:
-            raise InputError(f"{table.path}: has {width} columns, so --columns cannot have {entry!r}")
-        columns[role] = place
-    return columns

@@ -1,6 +1,7 @@
 """The times in a log, as seconds, however they are spelled."""
 
 import calendar
+import contextlib
 import functools
 import re
 import statistics
@@ -8,12 +9,12 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import date
 from itertools import pairwise
+from typing import NamedTuple
 
 DAY_S = 86_400
 LATEST_S = 1e11
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-SECONDS_PER = {"min": 60, "h": 3600, "days": DAY_S}
-SPREADSHEET_EPOCH_DAYS = 25_569  # 1970-01-01, counted from 1899-12-30
+_RECENT_S = (9e8, 4.2e9)  # from 1998, since an unset clock often starts in 2000, to 2103
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
@@ -22,7 +23,43 @@ _STAMP = re.compile(
     r"\s*(?:z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?",
     re.ASCII,
 )
-_COMPACT = re.compile(r"^(\d{8})[t_](\d\d)(\d\d)(\d\d)")
+_DIGITS_ONLY = re.compile(r"(20\d\d[01]\d[0-3]\d)([0-2]\d)([0-5]\d)([0-6]\d)(?:[.,](\d+)|(\d{3}))?")
+# Other spellings, each rewritten as one that `_STAMP` reads.
+_RESPELLINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"^'|^\[|\]$|^0 days ", ""),
+        (r"(?<=[+-]\d{4}) (\(.*|[a-z]+)$", ""),  # a zone's name after its offset
+        (r"^(.*) (\d\d:\d\d:\d\d\S*) (\d{4})$", r"\1 \3 \2"),  # C's ctime
+        (r"^(\d{8}|\d{4}-\d\d-\d\d)[t_ -](\d\d)-?(\d\d)-?(\d\d)", r"\1 \2:\3:\4"),
+        (rf"^{_DIGITS_ONLY.pattern}$", r"\1 \2:\3:\4.\5\g<6>0"),
+    )
+]
+
+
+class _Unit(NamedTuple):
+    ticks: int = 1  # in a second
+    seconds_per: int = 1
+    origin: int = 0  # the count at the start of 1970
+
+    def seconds(self, count: float) -> float:
+        seconds = (count - self.origin) * self.seconds_per / self.ticks
+        return round(seconds, 3) if self.seconds_per > 1 else seconds  # all that a day number holds
+
+    def is_recent(self, count: float) -> bool:
+        return _RECENT_S[0] < self.seconds(count) < _RECENT_S[1]
+
+
+_UNITS = {
+    **{name: _Unit(ticks) for name, ticks in TICKS_PER_SECOND.items()},
+    **{name: _Unit(1, seconds) for name, seconds in (("min", 60), ("h", 3600), ("days", DAY_S))},
+}
+# Unix time; then Windows and .NET, which count 100 ns from the years 1601 and 1.
+_CALENDARS = (
+    *map(_Unit, TICKS_PER_SECOND.values()),
+    *(_Unit(10**7, 1, days * DAY_S * 10**7) for days in (134_774, 719_162)),
+)
+_DAY_NUMBERS = (_Unit(1, DAY_S, 25_569), _Unit(1, DAY_S, 719_529))  # a spreadsheet's and MATLAB's
 
 
 class AmbiguousTimeError(ValueError):
@@ -38,48 +75,49 @@ def time_parser(
     """
     values = []
     for name, cell in samples:
-        try:
-            values.append((name, number(cell)))
-        except ValueError:
-            continue
+        with contextlib.suppress(ValueError):
+            if not _DIGITS_ONLY.fullmatch(cell) or spelling in _UNITS:
+                values.append((name, number(cell)))
     if 2 * len(values) <= sum(bool(cell) for _, cell in samples):
         return _Clock([cell for _, cell in samples], spelling)
-    unit = spelling if spelling in TICKS_PER_SECOND or spelling in SECONDS_PER else _guess_unit(values)
-    ticks, seconds_per = TICKS_PER_SECOND.get(unit, 1), SECONDS_PER.get(unit)
-    origin = (
-        SPREADSHEET_EPOCH_DAYS if unit == "days" and values and values[0][1] > SPREADSHEET_EPOCH_DAYS else 0
-    )
+    unit = _find_unit(values, spelling)
 
     def parse(cell: str) -> float:
         value = number(cell)
-        if seconds_per:
-            value = round((value - origin) * seconds_per, 3)  # all that a spreadsheet's dates hold
-        elif ticks > 1:
-            value = (int(cell) if cell.isdecimal() else value) / ticks
-        if abs(value) > LATEST_S:
-            raise ValueError(f"{cell[:40]!r} is too large to be in {unit}")
-        return value
+        time_s = unit.seconds(int(cell) if cell.isdecimal() else value)
+        if abs(time_s) > LATEST_S:
+            raise ValueError(f"{cell[:40]!r} is too large for a time")
+        return time_s
 
     return parse
 
 
-def _guess_unit(values: list[tuple[str, float]]) -> str:
-    if not values:
-        return "s"
+def is_clock_time(cell: str) -> bool:
+    """Whether this is a time of day, with or without a date."""
+    return _match(cell) is not None
+
+
+def _find_unit(values: list[tuple[str, float]], spelling: str | None) -> _Unit:
+    """The numbers' size tells a calendar from a counter. The steps between one id's rows must bear it out."""
     size = statistics.median_low(abs(value) for _, value in values)
-    for unit in ("ns", "us", "ms"):
-        if size > LATEST_S * TICKS_PER_SECOND[unit] / 1000:  # as Unix time in the next unit up, after 5138
-            return unit
+    if spelling in _UNITS:
+        dated = (unit for unit in _DAY_NUMBERS if spelling == "days" and unit.is_recent(size))
+        return next(dated, _UNITS[spelling])
     steps = [after[1] - before[1] for before, after in pairwise(sorted(set(values))) if before[0] == after[0]]
-    step = statistics.median(steps) if steps else 1.0
-    if SPREADSHEET_EPOCH_DAYS < size < 3 * SPREADSHEET_EPOCH_DAYS and step < 2e-4:
-        return "days"
-    if step >= 5 and size < 1e9 and all(value.is_integer() for _, value in values):
+    step = statistics.median(steps) if steps else 0.0
+    calendars = (*_CALENDARS, *(_DAY_NUMBERS if 0 < step < 2e-4 else ()))
+    if unit := next((unit for unit in calendars if unit.is_recent(size)), None):
+        plausible = step * unit.seconds_per / unit.ticks <= 60
+    else:
+        # A few rows far apart may be a test of a gap, but whole numbers that far apart are ticks.
+        few = len(steps) < 5 and not all(value.is_integer() for _, value in values)
+        plausible = (step < 5 or few) and size < LATEST_S
+    if not plausible:
         raise AmbiguousTimeError(
-            f"the times are whole numbers about {step:g} apart, which may not be seconds;"
+            f"the times are near {size:.3g} and about {step:g} apart, which may not be seconds;"
             " say which with --time-format s, ms, us or ns"
         )
-    return "s"
+    return unit or _UNITS["s"]
 
 
 class _Clock:
@@ -117,8 +155,10 @@ class _Clock:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    text = unicodedata.normalize("NFKC", cell[:80]).casefold().removeprefix("'")
-    return _STAMP.fullmatch(_COMPACT.sub(r"\1 \2:\3:\4", text))
+    text = unicodedata.normalize("NFKC", cell[:80]).casefold()
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    return _STAMP.fullmatch(text)
 
 
 def _date_order(samples: Sequence[str]) -> str | None:

@@ -5,12 +5,16 @@ A recording is JSON lines. A header opens each file and each run of the daemon. 
 one before, so the two files hold the newest entries.
 """
 
+import codecs
 import contextlib
+import gzip
+import io
 import json
 import math
 import os
 import time
 import uuid
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +25,7 @@ from pydantic import Field, FiniteFloat, TypeAdapter
 
 from beamd.errors import InputError
 from beamd.events import DriverLimits, Event, Fix, Kind, LinkReport, ObjectState
+from beamd.table.lines import GZIP_MARK
 
 VERSION = 1
 MOST_PENDING = 1024
@@ -49,10 +54,23 @@ def earlier_part(path: Path) -> Path:
 
 def holds_recording(path: Path) -> bool:
     """Also true if a crash came just as the file was being started afresh."""
+    return _is_part(path) or (_is_ours(_start(path)) and not path.is_fifo() and _is_part(earlier_part(path)))
+
+
+def _is_part(path: Path) -> bool:
+    with contextlib.suppress(OSError, EOFError, zlib.error):
+        if path.is_file():
+            with _opened(path) as file:
+                return file.read(len(_MAGIC)) == _MAGIC
+    return False
+
+
+def _opened(path: Path) -> io.BufferedIOBase:
+    """For reading. One that is sent from the field may have been compressed, or trimmed in an editor."""
     start = _start(path)
-    return start == _MAGIC or (
-        _is_ours(start) and not path.is_fifo() and _start(earlier_part(path)) == _MAGIC
-    )
+    file = gzip.open(path) if start.startswith(GZIP_MARK) else path.open("rb")  # noqa: SIM115
+    file.read(len(codecs.BOM_UTF8) if start.startswith(codecs.BOM_UTF8) else 0)
+    return file
 
 
 def _start(path: Path) -> bytes:
@@ -251,10 +269,11 @@ def _check_version(path: Path, header: dict[str, Any]) -> None:
 
 
 def _lines(path: Path) -> Iterator[bytes]:
-    for part in (earlier_part(path), path):
-        if _start(part) != _MAGIC:
-            continue
-        with part.open("rb") as file:
-            while line := file.readline(_LONGEST_LINE):
-                if not line.isspace():
-                    yield line
+    for part in filter(_is_part, (earlier_part(path), path)):
+        try:
+            with _opened(part) as file:
+                while line := file.readline(_LONGEST_LINE):
+                    if not line.isspace():
+                        yield line
+        except (OSError, EOFError, zlib.error):
+            yield b""  # counted as damaged

@@ -21,7 +21,7 @@ _UNIT_SPELLINGS = {
     "s": "s sec secs second seconds",
     "ms": "ms msec millis millisecond milliseconds",
     "us": "us μs usec micros microsecond microseconds",
-    "ns": "ns nsec nanos nanosecond nanoseconds",
+    "ns": "ns nsec nsecs nanosec nanos nanosecond nanoseconds",
     "min": "min minute minutes",
     "h": "hr hour hours",
     "days": "day days",

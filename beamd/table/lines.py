@@ -14,7 +14,7 @@ from beamd.text import from_code_page, read_bytes, unicode_encoding
 
 LONGEST_LINE = 2**20
 LARGEST_PIPE_BYTES = 2**28
-_GZIP = b"\x1f\x8b"
+GZIP_MARK = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = dict.fromkeys([0x00, 0x1A, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 
@@ -55,7 +55,7 @@ class TextFile:
             raise InputError(f"{self.path}: {cause}") from None
 
     def _decoded(self, raw: IO[bytes]) -> IO[str]:
-        if _start(raw).startswith(_GZIP):
+        if _start(raw).startswith(GZIP_MARK):
             raw = cast(IO[bytes], gzip.GzipFile(fileobj=raw))
         start = _start(raw)
         if start.startswith(_WORKBOOKS):

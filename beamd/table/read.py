@@ -28,12 +28,15 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 HEAD_LINES = 300  # the layout is decided from these alone
 _COMMENT = re.compile(r"\s*(#|%|//)+\s*")
-_RULE = re.compile(r"[-=_`|;,\s]*")
+_RULE = re.compile(r"[-+:=_`|;,\s]*")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\W*', re.IGNORECASE)
 _VALUE = re.compile(r"[+-]?(\d+[-/.:]\d|(nan|inf|null|none|n/a)$)", re.IGNORECASE)
-_AXIS = re.compile(r"(?P<before>.*?)(?P<axis>[xyz])(?P<after>pos|position|coord|coordinate)?")
+_AXIS = re.compile(r"(?P<stem>.*?)(?P<axis>[xyz])(pos|position|coord|coordinate)?")
+_AXIS_FIRST = re.compile(r"(?P<axis>[xyz]) (?P<stem>.*)")
 _POSITION_STEM = re.compile(r"[pt]?$|p |.*(pos|loc|coord|translation)")
-_OTHER_STEM = re.compile(r"[vaqwb]\b|.*(vel|acc|gyr|mag|quat|orient|rot|ang|sigma|std|err|var|anchor)")
+_OTHER_STEM = re.compile(
+    r"[vaqwb]\b|.*(vel|speed|acc|gyr|mag|quat|orient|rot|ang|sigma|std|err|var|anchor|offset|size)"
+)
 
 
 class Table:
@@ -102,10 +105,9 @@ class Table:
         """The columns of a position, by axis: x, or else the likes of POSX, tx and pose.position.x."""
         groups: dict[str, dict[str, list[int]]] = {}
         for index, name in enumerate(self.names):
-            if match := _AXIS.fullmatch(
-                " ".join(name.words).replace(" pos", "pos").replace(" coord", "coord")
-            ):
-                groups.setdefault(match["before"].strip(), {}).setdefault(match["axis"], []).append(index)
+            words = " ".join(name.words).replace(" pos", "pos").replace(" coord", "coord")
+            if match := _AXIS_FIRST.fullmatch(words) or _AXIS.fullmatch(words):
+                groups.setdefault(match["stem"].strip(), {}).setdefault(match["axis"], []).append(index)
         stems = [stem for stem, axes in groups.items() if {"x", "y"} <= axes.keys()]
         likely = [stem for stem in stems if not _OTHER_STEM.match(stem)]
         stems = [""] if "" in stems else [stem for stem in likely if _POSITION_STEM.match(stem)] or likely
@@ -177,7 +179,8 @@ class Table:
     def describe_header(self) -> str:
         if self.header is None:
             return "it has no header"
-        return f"its header, on line {self._header_line}, is {', '.join(filter(None, self.header))!r:.200}"
+        place = f", on line {self._header_line}," if self._header_line else ""
+        return f"its header{place} is {', '.join(filter(None, self.header))!r:.200}"
 
     def _find_header(self, lines: list[tuple[int, str]]) -> tuple[int, list[str] | None]:
         """The last line before the rows, and the names: the likeliest row of words above the numbers."""
@@ -193,6 +196,10 @@ class Table:
             n for n, count in enumerate(counts) if count >= statistics.mode(filter(None, counts[::-1]))
         )
         width = len(rows[first][2])
+        # A header in a comment need not share the rows' separator, and numpy's savetxt often does not.
+        for n, (number, comment, cells) in enumerate(rows[:first]):
+            if comment and len(cells) == 1:
+                rows[n] = number, comment, re.split(r"\s*[,;]\s*|\s+", cells[0])
         wordy = [
             (n, cells)
             for n, (_, comment, cells) in enumerate(rows[:first])
@@ -257,7 +264,7 @@ def _find_separator(lines: list[str]) -> str:
         widths = {len(_split(line, " ")) for line in lines[-10:]}
         return " " if len(widths) == 1 and found[" "] == found["\t"] else best  # aligned with runs of tabs
     # Spaces also occur inside ids and dates, so they separate only where nothing else does.
-    spaced = found[" "] > found[best] and (best == "," or found[best] < 2 * len(lines) - 2)
+    spaced = found[" "] > found[best] and (best == "," or found[best] < max(2 * len(lines) - 2, 1))
     return " " if spaced and not any(", " in line or " ," in line for line in lines[-3:]) else best
 
 

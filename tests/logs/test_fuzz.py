@@ -23,6 +23,7 @@ SAMPLES = [
     b'1774543544.5 beamd/people/a/position {"x":1,"y":2,"z":1}\n' * 2,
     b'2026-03-26T16:45:44.5Z tags [{"tagId":"7","timestamp":5,"data":{"coordinates":{"x":1,"y":2,"z":3}}}]\n'
     * 2,
+    b'{"sec":7,"nsec":5,"id":"a","position":[1,2,3]}\n' * 3,
     b"1,2,3\n4,5,6\n",
     (DATA / "formats/recording_v1.jsonl").read_bytes(),
 ]

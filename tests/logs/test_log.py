@@ -39,6 +39,9 @@ def test_the_plain_log(read):
         *("1774543544.25", "1774543544,25", "1774543544250", "1774543544250000", "1774543544250000000"),
         *("2026-03-26T16:45:44.25Z", "2026-03-26 16:45:44,250", "2026-03-26T18:15:44.2500000+01:30"),
         *("26.03.2026 16:45:44,25", "26/03/2026 16:45:44.25", "3/26/26 4:45:44.25 PM", "20260326T164544.25"),
+        *("20260326164544250", "20260326164544.25", "2026-03-26_16-45-44.25", "[2026-03-26 16:45:44.25]"),
+        *("Thu Mar 26 16:45:44.25 2026", "2026-03-26 17:45:44.25 +0100 CET"),
+        *("134190171442500000", "639101403442500000"),
         *(
             "Mar 26, 2026, 4:45:44.25\u202fpm",
             "Thu, 26 Mar 2026 11:45:44.25 -0500",
@@ -58,6 +61,9 @@ def test_spellings_of_one_moment(read, stamp):
         ("t,x,y,z\n23:59:59.5,1,1,1\n00:00:00.5,1,1,1", {}, [86399.5, 86400.5]),
         ("t,x,y,z\n59:59.5,1,1,1\n00:00.5,1,1,1", {}, [3599.5, 3600.5]),
         ("t,x,y,z\n46107.6984288194,1,1,1\n46107.6984299769,1,1,1", {}, [START_S, START_S + 0.1]),
+        ("t,x,y,z\n740067.6984288194,1,1,1\n740067.6984299769,1,1,1", {}, [START_S, START_S + 0.1]),
+        ("stamp.sec,stamp.nanosec,x,y,z\n7,50000000,1,1,1\n7,500000000,1,1,1", {}, [7.05, 7.5]),
+        ("created_at,x,y,z\n2026-03-26 16:45:44.25+00,1,1,1", {}, [START_S]),
         ("Date,Time,x,y,z\n2026-03-26,16:45:44.25,1,1,1", {}, [START_S]),
         ("t,x,y,z\n02/01/1970 00:00:01,1,1,1", {"time_format": "dmy"}, [86401]),
         ("t,x,y,z\n01/02/1970 00:00:01,1,1,1", {"time_format": "mdy"}, [86401]),
@@ -76,6 +82,10 @@ def test_times(read, text, options, times_s):
         ("1.5,тег,1.25,2.5,1", {}),
         ("%time [s],Tag ID,field.pose.position.x,field.pose.position.y,field.pose.position.z,"
          "field.pose.orientation.x,field.pose.orientation.y\n1.5,тег,1.25,2.5,1,0,0", {}),
+        ("# t,id,x_est,y_est,z_est\n1.5 тег 1.25 2.5 1", {}),
+        ('{"time": 1.5, "tag": "тег", "position": [1.25, 2.5, 1], "ok": true}', {}),
+        ('[\n{"t": 1.5, "who": "тег", "x": 125, "y": 250, "z": 100},\n]', {"columns": "id=who", "units": "cm"}),
+        ('t,id,x,y,z,more\n1.5,тег,1.25,2.5,1,{"quality": 1}', {}),
         ("t,id,x,y,z\n1.5,тег,1.25,2.5,-7", {"height_m": 1}),
         ("t,id,x,y,z\n1.5,тег,1.25,2.5,1", {"encode": "cp1251", "encoding": "cp1251"}),
     ],
@@ -94,6 +104,11 @@ def test_options_say_what_the_file_cannot(read, text, options):
         ("1,2,3,4", {"columns": "t,id,x,y,z"}, "has 4 columns"),
         ("1,2,3,4", {"columns": "t,x,x,z"}, "at most once"),
         ("t,x,y,z\n0,1,1,1\n100,1,1,1", {}, "may not be seconds"),
+        ("t,x,y,z\n1234567890,1,1,1\n1234667890,1,1,1", {}, "may not be seconds"),
+        ("t,x,y,z\n123456000000000,1,1,1\n123456100000000,1,1,1", {}, "may not be seconds"),
+        ("t,x,y,z\n" + "".join(f"{n}00.5,1,1,1\n" for n in range(9)), {}, "may not be seconds"),
+        ("t,x,y,z,x,y,z\n0,1,1,1,2,2,2", {}, "more than one set.*--columns x="),
+        ('{"t": 1, "east": 1}', {}, "no feed knows.*As a table, it has no x column"),
         ("t,x,y,z\n01/02/2026 10:00:00,1,1,1", {}, "day or the month first"),
         ("t;x;y;z\n0;1.685;2.719;1.250", {"units": "mm"}, "decimals or thousands"),
         ("t_ms;x;y;z\n900;1;1;1\n1.000;1;1;1", {}, "decimals or thousands"),
@@ -123,6 +138,23 @@ def test_tags_mixed_in_one_track_are_noticed(read):
 def test_row_numbers_taken_for_ids_are_noticed(read):
     with pytest.warns(InputWarning, match="id of its own"):
         read("id,t,x,y,z\n" + "".join(f"{n},{n / 10},1,1,1\n" for n in range(30)))
+
+
+def test_the_key_of_a_database_is_not_the_tag(read):
+    rows = "".join(f"{n},{n % 2},{n / 10},1,1,1\n" for n in range(4))
+    assert [fix.id for _, fix in read("id,tag_id,t,x,y,z\n" + rows)] == ["0", "1", "0", "1"]
+
+
+def test_a_time_from_an_unset_clock_is_noticed(read):
+    with pytest.warns(InputWarning, match="no fix for 20539 days after t = 0.0 s"):
+        read("t,x,y,z\n0,1,1,1\n" + "".join(f"{START_S + n},1,1,1\n" for n in range(4)))
+
+
+@pytest.mark.parametrize("spell", [str, lambda time_s: str(25569 + time_s / 86400)], ids=["whole", "days"])
+def test_shuffling_does_not_change_the_unit_of_time(read, spell):
+    times_s = [1774543544 + 3 * n for n in range(3000)]
+    rows = [f"{spell(time_s)},1,1,1\n" for time_s in random.Random(0).sample(times_s, len(times_s))]
+    assert [time_s for time_s, _ in read("t,x,y,z\n" + "".join(rows))] == times_s
 
 
 def test_a_shuffled_log_sorts_in_flat_memory(tmp_path, monkeypatch):

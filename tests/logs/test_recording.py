@@ -1,3 +1,5 @@
+import codecs
+import gzip
 import subprocess
 import sys
 from collections import Counter
@@ -39,6 +41,14 @@ def test_entries_come_back_exactly(tmp_path):
 
 def test_version_1_stays_readable():
     assert read(DATA / "formats/recording_v1.jsonl") == [(10.0, Start()), *ENTRIES]
+
+
+@pytest.mark.parametrize(
+    "resave", [gzip.compress, lambda text: codecs.BOM_UTF8 + text.replace(b"\n", b"\r\n")]
+)
+def test_a_recording_may_be_compressed_or_edited(tmp_path, resave):
+    (path := tmp_path / "r").write_bytes(resave((DATA / "formats/recording_v1.jsonl").read_bytes()))
+    assert list(read_log(path)) == [pair for pair in ENTRIES if pair[1] != Tick()]
 
 
 def test_a_later_version_is_refused(tmp_path):
