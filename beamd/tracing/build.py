@@ -16,11 +16,12 @@ from beamd.tracing.bvh import NODE
 from beamd.tracing.facets import OUTLINE, find_outlines
 from beamd.tracing.geometry import FACET, PLANE, Geometry, build_geometry, join
 from beamd.tracing.grid import file_beams, lay_out_grid
-from beamd.tracing.model import CHAIN, CONSTANTS, ENTRY, LIT, SEQUEL, Model, Sources, Table
+from beamd.tracing.model import CHAIN, CONSTANTS, ENTRY, LIT, SEQUEL, Lights, Model, Sources, Table
 from beamd.tracing.parallel import Progress, cores
 from beamd.tracing.search import Chains, Search, concatenate
+from beamd.tracing.sieve import CONES, GLOWS
 from beamd.tracing.slabs import SLAB, slab_records, tabulate_bounds
-from beamd.tracing.sources import find_sources
+from beamd.tracing.sources import SourceFinder, no_lights
 from beamd.tracing.store import load_arrays, save_arrays, search_file
 from beamd.tracing.tiles import TILE, point_tiles
 from beamd.tracing.wedges import WEDGE
@@ -41,8 +42,10 @@ _STORED = {
     "beams": BEAM,
     "wedges": WEDGE,
     "lit_wedges": LIT,
+    "cones": CONES,
     "tiles": TILE,
     "lit_tiles": LIT,
+    "glows": GLOWS,
     "sequels": SEQUEL,
     "movables": OUTLINE,
     "approximated": np.dtype(np.int64),
@@ -79,12 +82,7 @@ class Room:
         cache: bool,
         progress: Progress,
     ) -> None:
-        self._scene, self._constants, self._antennas, self._propagation = (
-            scene,
-            constants,
-            antennas,
-            propagation,
-        )
+        self._scene, self._constants, self._antennas = scene, constants, antennas
         used = {
             *np.unique(scene.material_index),
             *(index for item in scene.movables for index in item.material_index),
@@ -97,6 +95,7 @@ class Room:
             scatterers, constants["ap_m"][0], len(scene.object_names) + len(scene.movables)
         )
         self._has_sources = propagation.diffraction or propagation.scattering or bool(scatterers)
+        self._finder = SourceFinder(slabs, constants["wavelength_m"][0], propagation)
         surfaces: list[Records] = [scene.triangles_m, scene.material_index, scene.object_index]
         surfaces += [array for item in scene.movables for array in (item.triangles_m, item.material_index)]
         settings = f"{source_fingerprint(Path(__file__))} {propagation!r} {len(scene.object_names)}"
@@ -109,12 +108,17 @@ class Room:
         self._slabs, self._beams, self._movables = arrays["slabs"], arrays["beams"], arrays["movables"]
         self._geometry = Geometry(*(arrays[name] for name in Geometry._fields))
         self._table = Table(*(arrays[name] for name in Table._fields))
-        self._sources = Sources(*(arrays[name] for name in Sources._fields)) if "tiles" in arrays else None
+        self._sources = None
+        if self._has_sources:
+            lights = Lights(*(arrays[name] for name in Lights._fields))
+            self._sources = Sources(
+                arrays["wedges"], arrays["tiles"], arrays["sequels"], lights, no_lights(lights)
+            )
         self.approximated = int(arrays["approximated"][0])
 
-    def model(self, states: Mapping[str, ObjectState], threads: int) -> Model:
-        """With the reflections off movable objects in these states."""
-        geometry, sources = self.geometry(states), self._sources
+    def model(self, geometry: Geometry, threads: int) -> Model:
+        """With the paths that touch the movable objects of this geometry."""
+        sources = self._sources
         moving = Table(self._table.chains, self._table.starts, self._table.entries[:0])
         if self._scene.movables:
             depth = self._beams["reflections"] + self._beams["transmissions"]
@@ -126,11 +130,8 @@ class Room:
             search = Search(fixed, self._slabs, self._constants, chains, threads, no_progress, 0.25)
             levels, landed = search.off_movables(geometry, fixed_levels)
             moving = file_beams(geometry, self._constants, chains, concatenate(levels), threads, no_progress)
-            if self._has_sources:
-                beams = concatenate([self._beams, *levels[:-1], *landed])
-                sources = find_sources(
-                    geometry, self._slabs, self._constants, beams, self._points, self._propagation
-                )
+            if sources is not None:
+                sources = self._finder.amended(sources, geometry, [self._beams, *landed], levels[:-1])
         return Model(self._constants, self._antennas, self._slabs, geometry, self._table, moving, sources)
 
     def geometry(self, states: Mapping[str, ObjectState]) -> Geometry:
@@ -163,19 +164,24 @@ class Room:
         del levels
         progress("Filing paths", 0.0)
         table = file_beams(geometry, constants, search.chains, beams, cores(), progress)
-        sources = {}
-        if self._has_sources and not scene.movables:
+        sources, movables = {}, self._movable_outlines()
+        if self._has_sources:
             progress("Finding edges and tiles", 0.0)
-            sources = find_sources(
-                geometry, slabs, constants, beams[:shallow], self._points, self._propagation
-            )._asdict()
+            whole = join(geometry, build_geometry(movables)) if scene.movables else geometry
+            found = self._finder.fixed(geometry, whole, beams[:shallow], self._points)
+            sources = {
+                "wedges": found.wedges,
+                "tiles": found.tiles,
+                "sequels": found.sequels,
+                **found.fixed._asdict(),
+            }
         return {
             **sources,
             "slabs": slabs,
             **geometry._asdict(),
             **table._asdict(),
             "beams": beams[: shallow if scene.movables else 0].copy(),
-            "movables": self._movable_outlines(),
+            "movables": movables,
             "approximated": np.array([search.approximated]),
         }
 

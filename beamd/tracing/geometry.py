@@ -6,6 +6,7 @@ import numpy as np
 
 from beamd.jit import inner_kernel, stack_array
 from beamd.tracing.bvh import build_tree
+from beamd.tracing.records import join_records
 from beamd.tracing.wide import WALK, aim_walk, next_facet, start_walk, widen
 from beamd.units import Ints, Record, Records, Vector
 from beamd.vector import advance, dot, load, load_row, scale
@@ -74,9 +75,7 @@ def _unrivalled(facets: Records, first: Ints) -> np.ndarray:
 
 def join(fixed: Geometry, added: Geometry) -> Geometry:
     """Both in one. The fixed part keeps its numbers, and the added part outranks it."""
-    planes, facets, nodes, wide = (
-        np.concatenate(pair, dtype=pair[0].dtype) for pair in zip(fixed, added, strict=True)
-    )
+    planes, facets, nodes, wide = map(join_records, zip(fixed, added, strict=True))
     for name in ("first", "end"):
         planes[name][len(fixed.planes) :] += len(fixed.facets)
     facets["plane"][len(fixed.facets) :] += len(fixed.planes)

@@ -17,6 +17,7 @@ from beamd.tracing.beams import (
 from beamd.tracing.geometry import Geometry
 from beamd.tracing.model import CHAIN, ENTRY, Table
 from beamd.tracing.parallel import Progress, map_in_order, spans
+from beamd.tracing.records import drain
 from beamd.tracing.search import Chains
 from beamd.units import Floats, Ints, Record, Records
 from beamd.vector import add, advance, dot, load, load_row, scale, store, unit
@@ -59,16 +60,15 @@ def file_beams(
     cells = int(constants["cells"][0].prod()) + 1
 
     def work(span: slice) -> list[tuple[Ints, Records]]:
-        queue, scratch = reached[span], np.zeros(cells, ENTRY)
-        filed: list[tuple[Ints, Records]] = []
-        while len(queue):
-            places, entries = np.empty(32 * cells + 65536, np.int32), np.empty(32 * cells + 65536, ENTRY)
-            done, count = _file_chains(
+        room, scratch = 32 * cells + 65536, np.zeros(cells, ENTRY)
+        places, entries = np.empty(room, np.int32), np.empty(room, ENTRY)
+
+        def fill(queue: Ints) -> tuple[int, int]:
+            return _file_chains(
                 geometry, constants, beams, order, starts, queue, records, scratch, places, entries
             )
-            queue = queue[done:]
-            filed.append((places[:count].copy(), entries[:count].copy()))
-        return filed
+
+        return [(places[:count].copy(), entries[:count].copy()) for count in drain(fill, reached[span])]
 
     batches, filed = spans(len(reached), min(len(reached) // 16 + 64, _CHAINS_PER_BATCH)), []
     for index, parts in enumerate(map_in_order(work, batches, threads)):

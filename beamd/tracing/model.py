@@ -70,14 +70,23 @@ class Table(NamedTuple):
     entries: Records
 
 
+class Lights(NamedTuple):
+    """Lit wedges and tiles, fewest reflections first, each kind with its sieve."""
+
+    lit_wedges: Records
+    cones: Records
+    lit_tiles: Records
+    glows: Records
+
+
 class Sources(NamedTuple):
     """The edges, tiles and scatterers that the access point lights."""
 
     wedges: Records
-    lit_wedges: Records
     tiles: Records
-    lit_tiles: Records
     sequels: Records  # the reflections that may follow them
+    fixed: Lights
+    moving: Lights  # on, beside or by way of a movable object
 
 
 class Model(NamedTuple):

@@ -26,12 +26,6 @@ def lobe_integral(exponent: int, cos_incidence: float) -> float:
 
 
 @inner_kernel
-def lobe_bound(slab: Record) -> float:
-    """No direction gets more of the scattered power per steradian."""
-    return (slab.lobe_exponent + 2.0) / math.tau
-
-
-@inner_kernel
 def scatter(
     field: Triple, incident: Vector, outgoing: Vector, normal: Vector, slab: Record, area_m2: float
 ) -> Triple:

@@ -23,6 +23,7 @@ from beamd.tracing.geometry import Geometry, mirror
 from beamd.tracing.merge import merge
 from beamd.tracing.model import WEAKEST_CHAIN
 from beamd.tracing.parallel import Progress, map_in_order, spans
+from beamd.tracing.records import drain, join_records
 from beamd.tracing.slabs import bin_of
 from beamd.tracing.visibility import intercept, resolve
 from beamd.units import Floats, Ints, Record, Records
@@ -90,7 +91,7 @@ class Search:
             levels.append(self._resolve_level(beams, depth, allowance))
             if depth < len(fixed_levels):
                 lit = concatenate([fixed_levels[depth], levels[-1]])
-                parts = self._drain(lambda some, out: intercept(whole, some, first_node, out), lit)
+                parts = self._split(lambda some, out: intercept(whole, some, first_node, out), lit)
                 landed.append(merge(concatenate([exact for exact, _ in parts])))
                 onward = [self._children(whole, levels[-1], True), self._children(whole, landed[-1], False)]
                 beams = concatenate(onward)
@@ -115,7 +116,7 @@ class Search:
         finished: list[Records] = []
         finest = max(_PIECES_PER_RAY * float(beams["importance"].sum()) / allowance, _FINEST)
         while True:
-            pieces = self._drain(lambda some, out: resolve(self.geometry, some, finest, out), beams)  # noqa: B023
+            pieces = self._split(lambda some, out: resolve(self.geometry, some, finest, out), beams)  # noqa: B023
             finished += [exact for exact, _ in pieces]
             beams = concatenate([rough for _, rough in pieces])
             del pieces
@@ -146,16 +147,14 @@ class Search:
             level["slack_rad"] = np.maximum(level["slack_rad"], min(math.sqrt(finest), _WIDEST_SLACK_RAD))
         return level
 
-    def _drain(
+    def _split(
         self, fill: Callable[[Records, Records], tuple[int, int]], beams: Records
     ) -> list[tuple[Records, Records]]:
         """Run a kernel over all beams, in batches. Each gives its exact pieces and its rough ones."""
 
         def work(span: slice) -> list[tuple[Records, Records]]:
-            some, out, pieces = beams[span], np.zeros(_BATCH, BEAM), []
-            while len(some):
-                done, count = fill(some, out)
-                some = some[done:]
+            out, pieces = np.zeros(_BATCH, BEAM), []
+            for count in drain(lambda some: fill(some, out), beams[span]):
                 rough = out["rough"][:count]
                 pieces.append((merge(out[:count].compress(~rough)), out[:count].compress(rough)))
             return pieces
@@ -177,8 +176,7 @@ class Search:
 
 
 def concatenate(parts: list[Records]) -> Records:
-    """Beams are joined as raw bytes, which numpy copies far faster than records."""
-    return np.concatenate([np.zeros(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(BEAM)
+    return join_records([np.zeros(0, BEAM), *parts])
 
 
 def _roots(antennas: Records) -> Records:

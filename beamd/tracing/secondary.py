@@ -1,7 +1,7 @@
 """Solving paths that bend once at an edge, a tile or a scatterer.
 
 Such a path is two specular runs that meet at the bend. The first is a cached chain; the second is
-a sequel of reflections, found by mirroring the terminal. A cheap bound turns most of them down.
+a sequel of reflections, found by mirroring the terminal. A sieve, then a bound, turn most of them down.
 """
 
 import math
@@ -11,24 +11,19 @@ import numpy as np
 from beamd.antenna.patterns import radiated_field
 from beamd.jit import inner_kernel, stack_array
 from beamd.tracing.geometry import CONTACT_M, facet_at, height, mirror
-from beamd.tracing.model import Model, Sources
+from beamd.tracing.model import Lights, Model, Sources
 from beamd.tracing.paths import DIFFRACTION, SCATTERING
 from beamd.tracing.ranking import ENDS, carry, name_run, receive
 from beamd.tracing.route import NUDGE_M, ROUTE, RUN, follow, load_chain, put, unfold
-from beamd.tracing.scattering import lobe_bound, scatter, scatter_from_point
+from beamd.tracing.scattering import scatter, scatter_from_point
+from beamd.tracing.sieve import LANES, between_cones, bright_enough
 from beamd.tracing.utd import coefficient_bound, diffract
+from beamd.tracing.wide import lowest_bit
 from beamd.units import Record, Records, Vector
 from beamd.vector import add, advance, dot, load, load_row, norm, scale, store, subtract
 
-_BEND = np.dtype(
-    [("point", "f8", 3), ("bound", "f8")], align=True
-)  # the bound leaves out both runs' surfaces
-
-
-@inner_kernel
-def _is_open(wedge: Record, x: float, y: float) -> bool:
-    """Whether a direction across the edge, along face 0 and its normal, is outside the wedge."""
-    return y > 0.0 or x * wedge.far_face[1] - y * wedge.far_face[0] > 0.0
+# The bound leaves out both runs' surfaces.
+_BEND = np.dtype([("point", "f8", 3), ("bound", "f8")], align=True)
 
 
 @inner_kernel
@@ -40,11 +35,10 @@ def _meet_edge(wedge: Record, lit: Record, target: Vector, wavenumber: float, be
     u, v, w = dot(observer, face), dot(observer, normal), dot(observer, axis)
     inner, outer = math.sqrt(x * x + y * y), math.sqrt(u * u + v * v)
     along = z + (w - z) * inner / (inner + outer)
+    outside = v > 0.0 or u * wedge.far_face[1] > v * wedge.far_face[0]
     if not (
-        lit.first * wedge.length_m <= along < lit.last * wedge.length_m and min(inner, outer) > CONTACT_M
+        outside and outer > CONTACT_M and lit.first * wedge.length_m <= along < lit.last * wedge.length_m
     ):
-        return False
-    if not (_is_open(wedge, x, y) and _is_open(wedge, u, v)):
         return False
     length = math.sqrt((inner + outer) * (inner + outer) + (w - z) * (w - z))
     most = coefficient_bound(wedge, (x / inner, y / inner), (u / outer, v / outer))
@@ -72,7 +66,7 @@ def _meet_tile(
         return min(before, after) > CONTACT_M
     facet = facets[tile.facet]
     source, observer, slab = height(facet, image), height(facet, target), slabs[facet.material]
-    bend.bound *= 4.0 * math.pi * slab.scattering * slab.scattering * abs(source) / before * lobe_bound(slab)
+    bend.bound *= 4.0 * math.pi * slab.scattering * slab.scattering * abs(source) / before * slab.most_lobe
     return source * observer > 0.0 and abs(observer) > CONTACT_M
 
 
@@ -153,36 +147,65 @@ def _deliver(
 
 
 @inner_kernel
+def _try_lights(
+    model: Model,
+    sources: Sources,
+    lights: Lights,
+    kind: int,
+    ends: tuple[Vector, Vector],
+    runs: Records,
+    tally: Record,
+    out: Records,
+) -> None:
+    """The paths of one kind whose second run is `runs[1]`. `ends` are the position, and its image in that run."""
+    constants, (position, target), following = model.constants[0], ends, runs[1].count
+    route, bend = stack_array(1, ROUTE)[0], stack_array(1, _BEND)[0]
+    wavenumber, edges = math.tau / constants.wavelength_m, kind == DIFFRACTION
+    lits = lights.lit_wedges if edges else lights.lit_tiles
+    limit = constants.diffraction_reflections if edges else constants.scattering_reflections
+    spare = min(limit, constants.max_reflections) - following
+    for block in range((_count_up_to(lits, spare) + LANES - 1) // LANES):
+        if edges:
+            passed = between_cones(lights.cones[block], target)
+        else:
+            passed = bright_enough(lights.glows[block], target, tally.needed / tally.peak)
+        while passed:
+            lit, passed = lits[block * LANES + lowest_bit(passed)], passed & (passed - 1)
+            if lit.reflections > spare or lit.depth + following >= constants.max_depth:
+                continue
+            if edges:
+                met = _meet_edge(sources.wedges[lit.element], lit, target, wavenumber, bend)
+            else:
+                met = _meet_tile(
+                    model.geometry.facets, model.slabs, sources.tiles[lit.element], lit, target, bend
+                )
+            if met and bend.bound * lit.gain * tally.peak >= tally.needed:
+                place = _connect(
+                    model, lit, bend, position, bend.bound * tally.peak / tally.needed, runs, route
+                )
+                if place >= 0:
+                    _deliver(model, sources, kind, lit.element, runs, route, place, tally, out)
+
+
+@inner_kernel
+def _count_up_to(lits: Records, reflections: int) -> int:
+    """How many of the records have no more reflections than this, by bisection."""
+    low, high = 0, len(lits)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if lits[middle].reflections <= reflections else (low, middle)
+    return low
+
+
+@inner_kernel
 def try_sources(model: Model, sources: Sources, position: Vector, tally: Record, out: Records) -> None:
-    constants, geometry = model.constants[0], model.geometry
-    runs, route, bend = stack_array(2, RUN), stack_array(1, ROUTE)[0], stack_array(1, _BEND)[0]
-    wavenumber = math.tau / constants.wavelength_m
+    runs = stack_array(2, RUN)
     for number in range(len(sources.sequels)):
         sequel, target = sources.sequels[number], add(position, NUDGE_M)
         runs[1].count = sequel.count
         for index in range(sequel.count - 1, -1, -1):
             runs[1].planes[index] = sequel.planes[index]
-            target = mirror(geometry.planes[sequel.planes[index]], target)
-        for kind in (DIFFRACTION, SCATTERING):
-            lits = sources.lit_wedges if kind == DIFFRACTION else sources.lit_tiles
-            limit = (
-                constants.diffraction_reflections if kind == DIFFRACTION else constants.scattering_reflections
-            )
-            for index in range(len(lits)):
-                lit = lits[index]
-                if lit.reflections + sequel.count > min(limit, constants.max_reflections):
-                    break
-                if lit.depth + sequel.count >= constants.max_depth:
-                    continue
-                if kind == DIFFRACTION:
-                    met = _meet_edge(sources.wedges[lit.element], lit, target, wavenumber, bend)
-                else:
-                    met = _meet_tile(
-                        geometry.facets, model.slabs, sources.tiles[lit.element], lit, target, bend
-                    )
-                if met and bend.bound * lit.gain * tally.peak >= tally.needed:
-                    place = _connect(
-                        model, lit, bend, position, bend.bound * tally.peak / tally.needed, runs, route
-                    )
-                    if place >= 0:
-                        _deliver(model, sources, kind, lit.element, runs, route, place, tally, out)
+            target = mirror(model.geometry.planes[sequel.planes[index]], target)
+        for lights in (sources.fixed, sources.moving):
+            for kind in (DIFFRACTION, SCATTERING):
+                _try_lights(model, sources, lights, kind, (position, target), runs, tally, out)

@@ -23,6 +23,7 @@ SLAB = np.dtype(
         ("specular", "f8"),  # √(1 − S²)
         ("cross_polarisation_rad", "f8"),
         ("lobe_exponent", "i8"),
+        ("most_lobe", "f8"),  # no direction gets more of the scattered power per steradian
         ("most_reflected", "f4", BINS),  # upper bounds on power, over both polarisations
         ("most_transmitted", "f4", BINS),
     ],
@@ -43,6 +44,7 @@ def slab_records(materials: Sequence[Material], used: set[int], frequency_hz: fl
         slab["specular"] = math.sqrt(1 - material.scattering**2)
         slab["cross_polarisation_rad"] = math.asin(math.sqrt(material.cross_polarisation))
         slab["lobe_exponent"] = material.lobe_exponent
+        slab["most_lobe"] = (material.lobe_exponent + 2) / math.tau
     return slabs
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from beamd.errors import InputError
 from beamd.scene.model import Scatterer
 from beamd.tracing.planes import area_vectors
-from beamd.units import Floats, Records
+from beamd.units import Floats, Ints, Records
 
 MOST_TILES = 1_000_000
 
@@ -23,9 +23,9 @@ TILE = np.dtype(
 )
 
 
-def surface_tiles(facets: Records, slabs: Records, tile_m: float) -> Records:
-    """A grid on each facet that scatters, with no side longer than `tile_m`."""
-    rough = np.flatnonzero(slabs["scattering"][facets["material"]] > 0)
+def surface_tiles(facets: Records, chosen: Ints, slabs: Records, tile_m: float) -> Records:
+    """A grid on each chosen facet that scatters, with no side longer than `tile_m`."""
+    rough = chosen[slabs["scattering"][facets["material"][chosen]] > 0]
     corners = facets["corners"][rough]
     sides = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2)
     divisions = np.maximum(np.ceil(np.maximum(sides[:, :2], sides[:, 2:]) / tile_m - 1e-4), 1)
@@ -54,7 +54,7 @@ def surface_tiles(facets: Records, slabs: Records, tile_m: float) -> Records:
     tiles["centre"] = share * halves[0].mean(axis=1) + (1 - share) * halves[1].mean(axis=1)
     tiles["facet"], tiles["object"] = rough[owner], facets["object"][rough[owner]]
     # Tiles add in power, so each gets a phase of its own; a fixed seed keeps results repeatable.
-    tiles["phase"] = np.exp(2j * np.pi * np.random.default_rng(0).random(len(tiles)))
+    tiles["phase"] = np.exp(2j * np.pi * np.random.default_rng(chosen[:1].sum()).random(len(tiles)))
     return tiles
 
 

@@ -66,8 +66,8 @@ class Tracer:
         self._room = Room(scene, constants, antennas, propagation, cache, progress)
         self._states = {item.name: item.state for item in scene.movables}
         self._moving, self._refreshing = threading.Lock(), threading.Lock()
-        self.model = self._room.model(self._states, cores())
-        self._searched_states = self._states
+        self.model = self._room.model(self._room.geometry(self._states), cores())
+        self._searched = self.model.geometry
         progress("Loading the solver", 0.0)
         self._find = bind(find_paths, self.model, self.ap_m, 1.0, np.empty(1, PATH))
         progress("Loading the solver", 1.0)
@@ -129,12 +129,12 @@ class Tracer:
     def refresh(self) -> None:
         """Search the paths that touch movable objects. Other threads trace meanwhile, on the other cores."""
         with self._refreshing:
-            states = self._states
-            if states != self._searched_states:
-                model = self._room.model(states, max(cores() - 1, 1))
+            geometry = self.model.geometry
+            if geometry is not self._searched:
+                model = self._room.model(geometry, max(cores() - 1, 1))
                 with self._moving:
                     # An object may have moved again; the chains stay valid, and the next refresh completes them.
-                    self.model, self._searched_states = model._replace(geometry=self.model.geometry), states
+                    self.model, self._searched = model._replace(geometry=self.model.geometry), geometry
 
 
 class _Batch(Sequence[Paths]):

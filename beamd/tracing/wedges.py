@@ -10,7 +10,7 @@ import numpy as np
 
 from beamd.jit import inner_kernel, kernel, stack_array
 from beamd.tracing.geometry import Geometry, height
-from beamd.tracing.parallel import drain
+from beamd.tracing.records import collect
 from beamd.tracing.wide import WALK, next_facet, start_walk
 from beamd.units import Ints, Record, Records, Vector
 from beamd.vector import advance, cross, dot, load, load_row, norm, scale, store, subtract, unit
@@ -38,9 +38,10 @@ WEDGE = np.dtype(
 _FIN = np.dtype([("first", "f8"), ("last", "f8"), ("azimuth", "f8"), ("facet", "i8")], align=True)
 
 
-def find_wedges(geometry: Geometry, shortest_m: float) -> Records:
-    sides = np.arange(4 * len(geometry.facets))
-    return drain(lambda some, out: _find(geometry, some, shortest_m, out), sides, WEDGE)
+def find_wedges(geometry: Geometry, facets: Ints, shortest_m: float) -> Records:
+    """Those on the sides of these facets."""
+    sides = (4 * facets[:, None] + np.arange(4)).ravel()
+    return collect(lambda some, out: _find(geometry, some, shortest_m, out), sides, WEDGE)
 
 
 @inner_kernel

@@ -120,7 +120,7 @@ def _count_trailing_zeros(_context: Any, bits: Any) -> Any:
 
 
 _children_met: Callable[[Record, Vector, Vector], int] = intrinsic(_slab_test)
-_lowest_bit: Callable[[int], int] = intrinsic(_count_trailing_zeros)
+lowest_bit: Callable[[int], int] = intrinsic(_count_trailing_zeros)
 
 
 @inner_kernel
@@ -150,6 +150,6 @@ def next_facet(wide: Records, walk: Record) -> int:
         node = wide[np.uint64(entry)]
         met = _children_met(node, (origin[0], origin[1], origin[2]), (inverse[0], inverse[1], inverse[2]))
         while met:
-            walk.pending[np.uint64(count)] = node.children[np.uint64(_lowest_bit(met))]
+            walk.pending[np.uint64(count)] = node.children[np.uint64(lowest_bit(met))]
             count, met = count + 1, met & (met - 1)
     return -1

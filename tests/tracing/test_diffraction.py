@@ -96,6 +96,43 @@ def test_a_metal_corner_gives_kellers_field_away_from_the_boundaries(polarisatio
         assert abs(paths.coefficient[paths.interactions.index("D")]) == pytest.approx(abs(expected), rel=0.03)
 
 
+def conductor_coefficient(source, point, position, n, polarisation):
+    """Kouyoumjian and Pathak's dyadic for a perfectly conducting wedge on the z axis, between two like antennas."""
+    before, after = np.linalg.norm(point - source), np.linalg.norm(position - point)
+    incident, outgoing = (point - source) / before, (position - point) / after
+    sin_cone = np.hypot(*incident[:2])
+    kl = K * before * after / (before + after) * sin_cone**2
+
+    def terms(angle):
+        total = 0
+        for sign in (1, -1):
+            turns = round((angle + sign * np.pi) / (2 * np.pi * n))
+            x = 2 * kl * np.cos(np.pi * n * turns - angle / 2) ** 2
+            fresnel = 2j * np.sqrt(x) * np.exp(1j * x) * fresnel_tail(np.sqrt(x))
+            total += fresnel / np.tan((np.pi + sign * angle) / (2 * n))
+        return total
+
+    # The edge is vertical, so a vertical antenna sees the soft coefficient alone, and a horizontal one the hard.
+    first, second = (np.arctan2(y, x) % (2 * np.pi) for x, y, _ in (source, position))
+    both = terms(second - first) + terms(second + first) * (-1 if polarisation == "vertical" else 1)
+    assert incident[2] == pytest.approx(outgoing[2])
+    spreading = 1 / np.sqrt(before * after * (before + after))
+    return abs(both) / (2 * n * np.sqrt(2 * np.pi * K) * sin_cone) * spreading / (2 * K)
+
+
+@pytest.mark.parametrize("polarisation", ["vertical", "horizontal"])
+@pytest.mark.parametrize(("triangles", "n"), [(SCREEN, 2), (CORNER, 1.5)], ids=["sheet", "corner"])
+def test_oblique_rays_on_metal_give_the_conductors_coefficient(triangles, n, polarisation):
+    rng, source = np.random.default_rng(0), np.array(around(1.4, 2, 1.7))
+    cached = edge_tracer(triangles, METAL, source, polarisation)
+    for azimuth, radius, z in rng.uniform((0.2, 0.5, -3), (n * np.pi - 0.2, 3, 3), (15, 3)):
+        position = np.array(around(azimuth, radius, z))
+        paths = cached.trace(position, range_db=200)
+        index = paths.interactions.index("D")
+        expected = conductor_coefficient(source, paths.points_m[index][0], position, n, polarisation)
+        assert abs(paths.coefficient[index]) == pytest.approx(expected, rel=0.02)
+
+
 @pytest.mark.parametrize("boundary", [np.pi - 0.7, np.pi + 0.7])
 def test_a_terminal_exactly_on_a_boundary(boundary):
     cached = edge_tracer(CORNER, METAL, around(0.7, 3), "vertical")

@@ -6,7 +6,8 @@ import pytest
 
 import beamd
 from beamd.events import ObjectState
-from beamd.scene.model import Movable
+from beamd.scene.model import Movable, Scatterer
+from beamd.tracing.paths import path_records
 from tests.tracing.rooms import CONCRETE, METAL, WOOD, assert_same_paths, box, inside, scene, sheet, tracer
 
 AP = (0.6, 0.7, 2.5)
@@ -44,6 +45,35 @@ def test_moved_objects_trace_as_if_built_there(diffraction):
         )
         for position in inside(rng, 25):
             assert_same_paths(cached.trace(position, range_db=99), rebuilt.trace(position, range_db=99))
+
+
+def test_a_moved_object_scatters_and_is_a_mirror_for_scatterers():
+    lamp, options = (
+        (Scatterer("lamp", (2.2, 1.0, 1.6), 0.02),),
+        {"scattering": True, "scattering_reflections": 1},
+    )
+    rough, state = replace(WOOD, scattering=0.5), ObjectState("cart", 0, 30, (0.3, -0.4, 0))
+    cached = tracer(
+        scene(*FIXED, (np.zeros((0, 3, 3)), rough), movables=(CART,), scatterers=lamp), AP, **options
+    )
+    cached.move(state)
+    rebuilt = tracer(scene(*FIXED, (CART.placed(state), rough), scatterers=lamp), AP, **options)
+    for position in inside(np.random.default_rng(0), 5):
+        assert_same_paths(cached.trace(position, range_db=99), rebuilt.trace(position, range_db=99), -115)
+
+
+def test_a_move_leaves_the_other_paths_and_their_names_alone():
+    cached, position = tracer(ROOM, AP, diffraction=True), (2.5, 0.4, 2.4)
+    lights, before = cached.model.sources.fixed, cached.trace(position, range_db=99)
+    cached.move(ObjectState("cart", offset_m=(0, 0.5, 0)))
+    after = cached.trace(position, range_db=99)
+    assert cached.model.sources.fixed is lights
+    names = [
+        dict(zip(paths.coefficient, path_records(paths)["chain"], strict=True)) for paths in (before, after)
+    ]
+    kept = names[0].keys() & names[1].keys()
+    assert len(kept) > 20
+    assert all(names[0][key] == names[1][key] for key in kept)
 
 
 def test_a_door_blocks_before_its_reflections_are_refreshed():
