@@ -1,6 +1,7 @@
 """A day in the field: a tracker and a recorder, fed as the daemon feeds them, in a world that differs."""
 
 import copy
+import math
 import random
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from beamd.site.model import Site
 from beamd.tracking.build import site_tracer
 
 _NOISE_M = 0.13
+_DRIFT_KEPT = math.exp(-0.1)  # from one fix to the next
 
 
 def turned(site: Site, **changes_deg: float) -> Site:
@@ -29,10 +31,12 @@ def record(
     duration_s: float,
     lag_s: float = 0.0,
     listener: BeamListener | None = None,
+    drift_m: float = 0.0,
 ) -> None:
     """Fixes of the first walker at 10 Hz and reports at 20 Hz, with jitter. The others carry no tag.
 
-    Reports have 1 dB of noise, a wandering offset of about 2 dB and steps of 0.25 dB.
+    Reports have 1 dB of noise, a wandering offset of about 2 dB and steps of 0.25 dB. Of the fixes' 0.13 m of
+    error per axis, `drift_m` drifts with a time constant of a second, and the rest is fresh at each fix.
     """
     terminal, *people = walkers
     late = copy.deepcopy(terminal)  # asking one walker for two times in turn would keep it walking back
@@ -45,12 +49,17 @@ def record(
         daemon.hear(now_s, event)
 
     give(1000.0, DriverLimits(64, 4, None))
-    offset_db = 0.0
+    offset_db, drift = 0.0, [0.0, 0.0, 0.0]
+    fresh_m = math.sqrt(_NOISE_M**2 - drift_m**2)
     for step in range(round(duration_s * 20)):
         time_s = (step + draw.uniform(0.1, 0.3)) / 20
         now_s = 1000 + time_s
         if step % 2 == 0:
-            x, y, z = (draw.gauss(axis, _NOISE_M) for axis in late.position(time_s))
+            if drift_m:
+                drift = [draw.gauss(_DRIFT_KEPT * m, drift_m * math.sqrt(1 - _DRIFT_KEPT**2)) for m in drift]
+            x, y, z = (
+                draw.gauss(axis + m, fresh_m) for axis, m in zip(late.position(time_s), drift, strict=True)
+            )
             give(now_s, Fix(terminal.id, (x, y, z)))
         if daemon.tracker.next_tick_s <= now_s + 0.01:
             recorder.tick(now_s + 0.01)

@@ -47,13 +47,13 @@ def _mechanism_rows() -> list[Row]:
     scene, ap_m = beamd.load_scene(site.scene.path), site.array.position_m
     plain = beamd.Tracer(scene, ap_m, 60e9)
     positions = scattered(plain)
-    shadowed = positions[[not len(paths) for paths in plain.trace_many(positions)]]
+    shadowed = positions[[not len(paths) for paths in plain.trace_many(positions, 1)]]
     materials = {
         material.name: {"scattering": 0.5} for material in scene.materials if "metal" not in material.name
     }
     rough = beamd.load_scene(site.scene.path, materials=materials)
     full = beamd.Tracer(rough, ap_m, 60e9, propagation=beamd.Propagation(diffraction=True, scattering=True))
-    served = np.mean([len(paths) > 0 for paths in full.trace_many(shadowed)])
+    served = np.mean([len(paths) > 0 for paths in full.trace_many(shadowed, 1)])
     door, openings = scene.movables[0].name, iter(np.linspace(0.1, 0.9, 10))
     move_s = median_s(lambda: plain.move(ObjectState(door, next(openings)), refresh=False))
     refresh_s = median_s(lambda: plain.move(ObjectState(door, next(openings))))
@@ -68,6 +68,14 @@ def _mechanism_rows() -> list[Row]:
         ),
         Row("A door moves", f"blocks after {move_s * 1e3:.1f} ms, reflects after {refresh_s * 1e3:.0f} ms"),
     ]
+
+
+def _edge_row(name: str, case: dict[str, Any]) -> Row:
+    scene, edges = beamd.load_scene(case["scene"], skip_missing=True), beamd.Propagation(diffraction=True)
+    tracer = beamd.Tracer(scene, case["ap_m"], case["frequency_hz"], propagation=edges)
+    return Row(
+        f"`{name}`, one fix with diffraction", f"{fix_s(tracer, scattered(tracer)[:500]) * 1e6:.0f} µs"
+    )
 
 
 def run() -> list[Row]:
@@ -109,4 +117,5 @@ def run() -> list[Row]:
                 growth <= 1.5 * size,
             )
         )
-    return rows + _mechanism_rows()
+    warnings.simplefilter("ignore")
+    return [*rows, *(_edge_row(name, case) for name, case in cases.items()), *_mechanism_rows()]

@@ -67,7 +67,7 @@ def _batch_rows(name: str, tracer: Tracer, sionna_s: float) -> list[Row]:
 
     def time_on(allowed: set[int]) -> float:
         os.sched_setaffinity(0, allowed)
-        return median_s(lambda: tracer.trace_many(positions), 1) / len(positions)
+        return median_s(lambda: tracer.trace_many(positions, 8), 1) / len(positions)
 
     one_s, all_s = np.median(
         [[time_on({min(cores)}), time_on(cores)] for _ in range(_ROUNDS)], axis=0

@@ -13,11 +13,11 @@ from beamd.errors import InputError
 from beamd.events import ObjectState
 from beamd.jit import bind
 from beamd.scene.model import Scene
-from beamd.scene.solids import without_far_faces
 from beamd.site.propagation import MAX_DEPTH, Antenna, Propagation
 from beamd.tracing.build import Room, make_constants, no_progress
 from beamd.tracing.parallel import Progress, cores, map_in_order, spans
 from beamd.tracing.paths import PATH, RAW_PATH, Paths
+from beamd.tracing.solids import without_far_faces
 from beamd.tracing.solve import find_many, find_paths
 from beamd.units import Ints, Records, Vector
 
@@ -60,7 +60,7 @@ class Tracer:
             *(item.name for item in scene.scatterers),
         )
         propagation, progress = propagation or Propagation(), progress or no_progress
-        scene = without_far_faces(scene, self.ap_m)
+        scene = without_far_faces(scene, self.ap_m, cache)
         constants = make_constants(scene, self.ap_m, self.frequency_hz, int(max_depth), propagation)
         antennas = antenna_records(ap_antenna or Antenna(), terminal_antenna or Antenna())
         self._room = Room(scene, constants, antennas, propagation, cache, progress)
@@ -91,9 +91,9 @@ class Tracer:
             capacity = 8 * capacity if top is None else min(8 * capacity, top)
 
     def trace_many(
-        self, positions_m: ArrayLike, top: int | None = 8, range_db: float = 35.0
+        self, positions_m: ArrayLike, top: int | None = None, range_db: float = 35.0
     ) -> Sequence[Paths]:
-        """`trace` for each row of an (n, 3) array, on all cores."""
+        """`trace` for each row of an (n, 3) array, on all cores. It is quickest with a `top`."""
         positions, ratio = np.ascontiguousarray(positions_m, dtype=float), _range_ratio(top, range_db)
         if positions.size and (positions.shape[1:] != (3,) or not (abs(positions) < _FARTHEST_M).all()):
             raise InputError("positions_m must be rows of three finite numbers, in metres")

@@ -72,7 +72,7 @@ def test_an_unwritable_folder_costs_only_time(searches, tmp_path):
 def test_results_do_not_depend_on_company_or_order():
     positions = inside(np.random.default_rng(0), 600)
     cached, fresh = tracer(cluttered(1), AP), tracer(cluttered(1), AP)
-    together = cached.trace_many(positions)
+    together = cached.trace_many(positions, 8)
     assert len(together) == 600
     assert len(together[10:20]) == 10
     for index in np.random.default_rng(1).permutation(600):
