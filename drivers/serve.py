@@ -28,6 +28,7 @@ T = TypeVar("T")
 
 _MAX_WAITING = 4096
 _POLL_S = 0.1
+_WAKING_S = 0.2
 _RETRY_S = 1.0
 _TAKEOVER_S = 0.6  # a daemon that was heard this recently keeps the array
 _STUCK_S = 10.0  # in one call to the device, after which the watchdog is left to bite
@@ -104,12 +105,17 @@ class _Server:
 
     async def receive(self) -> None:
         """Answer heartbeats and queue commands, however long the device takes."""
+        since_s = looked_s = awake_s = time.monotonic()
         while True:
-            # What the next poll finds came after this moment. If the process is frozen, that is long ago.
-            since_s = time.monotonic()
             await self._router.poll(round(_POLL_S * 1000))
-            if time.monotonic() - since_s > 3 * _POLL_S:
-                await asyncio.sleep(_POLL_S / 2)  # ZeroMQ's own thread is waking too
+            # What is found now came after the last look. If the process was frozen meanwhile, so was
+            # ZeroMQ's thread, and for a moment more what that delivers may be as old.
+            now_s = time.monotonic()
+            if now_s >= awake_s:
+                since_s = looked_s
+            if now_s - looked_s > max(self._max_wait_s, 3 * _POLL_S):
+                awake_s = now_s + _WAKING_S
+            looked_s = now_s
             if self._daemon is not None and time.monotonic() - self._heard_s > self._silence_s:
                 log.warning("no word from the daemon for %g s; making the array safe", self._silence_s)
                 self._forget_daemon()

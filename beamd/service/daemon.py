@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_RELEASE_S = 0.5  # for the driver to acknowledge the releases on exit
+_RELEASE_S = 1.0  # for the driver to acknowledge the releases on exit
 _FLUSH_S = 0.1  # of the recording: what a crash can lose
 
 MakeControls = Callable[[Callable[[str, bytes], None]], object]

@@ -54,16 +54,13 @@ class MockDriver(Repeat):
         self.commands = []
         self.held = {}  # terminal: its last `beams`, with the latest `active`
         self.delay_s = 0.0
-        self.rejecting = False
-        self.awake = threading.Event()
-        self.awake.set()
+        self.refused = set()  # terminals
         self._extra, self._daemon = queue.SimpleQueue(), None
         self._context = zmq.Context()
         self._router = self._context.socket(zmq.ROUTER)
         self._router.bind(endpoint)
 
     def __exit__(self, *_):
-        self.awake.set()
         super().__exit__()
         self._context.destroy(linger=0)
 
@@ -76,7 +73,7 @@ class MockDriver(Repeat):
     def _serve(self):
         while self._daemon and not self._extra.empty():
             self._router.send_multipart([self._daemon, self._extra.get()])
-        if not self.awake.wait(0.01) or not self._router.poll(10):
+        if not self._router.poll(10):
             return
         self._daemon, frame = self._router.recv_multipart()
         message = msgpack.unpackb(frame)
@@ -87,7 +84,7 @@ class MockDriver(Repeat):
         time.sleep(self.delay_s)
         self.commands.append(command)
         terminal = command["terminal"]
-        if self.rejecting or (command["type"] == "select" and terminal not in self.held):
+        if terminal in self.refused or (command["type"] == "select" and terminal not in self.held):
             return {"type": "error", "seq": command["seq"], "message": "the array is\non fire"}
         if command["type"] == "release":
             self.held.pop(terminal, None)

@@ -23,6 +23,12 @@ def points_at(driver, terminal, position_m):
     return terminal in driver.held and share_toward(weights_of(driver.held[terminal]), position_m) > 0.9
 
 
+def steer(rig, terminal):
+    """Until it has a beam. A single fix would be released before that if the machine stalled."""
+    with Repeat(lambda: rig.client.fix(terminal, *HERE), 0.5):
+        wait_for(lambda: rig.driver.sent_to(terminal))
+
+
 def rises(daemon, sample, action):
     before = daemon.metrics()[sample]
     action()
@@ -30,10 +36,12 @@ def rises(daemon, sample, action):
 
 
 def test_a_first_fix_gets_a_beam_and_a_report_and_silence_releases_it(rig):
-    rig.client.publish("beamd/terminals/first/position", msgpack.packb(dict(zip("xyz", HERE, strict=True))))
+    payload = msgpack.packb(dict(zip("xyz", HERE, strict=True)))
+    with Repeat(lambda: rig.client.publish("beamd/terminals/first/position", payload), 1):
+        wait_for(lambda: rig.driver.sent_to("first"))
+        reports = wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/first"))
     wait_for(lambda: rig.driver.sent_to("first", "release"))
     assert share_toward(weights_of(rig.driver.sent_to("first")[0]), HERE) > 0.99
-    reports = wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/first"))
     assert reports[0]["snr_db"] > 10 and reports[0]["azimuth_deg"] == pytest.approx(-21.54, abs=0.1)
     wait_for(lambda: rig.client.heard("beamd/aps/ap/terminals/first")[-1] == {"available": False})
 
@@ -54,29 +62,28 @@ def test_a_first_fix_gets_a_beam_and_a_report_and_silence_releases_it(rig):
     ids=lambda value: str(len(value)),
 )
 def test_a_bad_message_is_counted_and_others_carry_on(rig, topic, payload, reason):
+    connections = rig.daemon.metrics()["beamd_broker_connections_total"]
     rises(
         rig.daemon,
         f'beamd_dropped_total{{reason="{reason}"}}',
         lambda: rig.client.publish(f"beamd/{topic}", payload),
     )
-    name = f"after-{len(topic)}-{len(payload)}"
-    rig.client.fix(name, *HERE)
-    wait_for(lambda: rig.driver.sent_to(name))
-    assert not rig.driver.sent_to("bad") and rig.daemon.metrics()["beamd_broker_connections_total"] == 1
+    steer(rig, f"after-{len(topic)}-{len(payload)}")
+    assert not rig.driver.sent_to("bad")
+    assert rig.daemon.metrics()["beamd_broker_connections_total"] == connections
 
 
 def test_extreme_positions_do_no_harm(rig):
     for n, position_m in enumerate([(0.2, 3, 2.4), (1e7, -1e7, 1e7), (0, 0, 0), (-5, 3, 1), (0.2, 3, 0)]):
         rig.client.fix(f"extreme{n}", *position_m, sigma_m=1000 * (n % 2), t=-1e11)
-    rig.client.fix("sane", *HERE)
-    wait_for(lambda: rig.driver.sent_to("sane"))
+    steer(rig, "sane")
     assert rig.daemon.metrics()['beamd_dropped_total{reason="internal_error"}'] == 0
 
 
 def test_a_hostile_id_stays_text(rig):
     name = '"} <b>$(reboot) %s {0} \\n\u2028'
-    rig.client.fix(name, *HERE)
-    wait_for(lambda: rig.driver.sent_to(name) and rig.client.heard(f"beamd/aps/ap/terminals/{name}"))
+    with Repeat(lambda: rig.client.fix(name, *HERE)):
+        wait_for(lambda: rig.driver.sent_to(name) and rig.client.heard(f"beamd/aps/ap/terminals/{name}"))
     assert not any("reboot" in sample for sample in rig.daemon.metrics())
 
 
@@ -118,23 +125,30 @@ def test_of_ten_fixes_in_one_write_the_newest_wins(rig):
     assert len(rig.driver.sent_to("burst")) <= 2
 
 
-def test_a_stalled_driver_gets_no_backlog(rig):
+def test_a_slow_driver_gets_no_backlog(rig):
+    def sent():
+        return rig.daemon.metrics()['beamd_commands_total{type="beams"}']
+
+    def taken():
+        return sum(each["type"] == "beams" for each in list(rig.driver.commands))
+
     with Repeat(lambda: rig.client.fix("a", 4, 3 + (time.monotonic() % 2 - 1), 1), 0.01):
         wait_for(lambda: "a" in rig.driver.held)
-        rig.driver.awake.clear()
-        time.sleep(0.1)
-        before = rig.daemon.metrics()['beamd_commands_total{type="beams"}']
-        time.sleep(0.6)
-        sent = rig.daemon.metrics()['beamd_commands_total{type="beams"}'] - before
-        rises(rig.daemon, 'beamd_driver_faults_total{fault="slow"}', rig.driver.awake.set)
-    assert sent <= 2 and "the driver is slow" in rig.daemon.log
+        # In this order, a command that is on its way can only lower the backlog.
+        taken_before, sent_before = taken(), sent()
+        rig.driver.delay_s = 0.3
+        wait_for(lambda: taken() >= taken_before + 3)
+        backlog = (sent() - sent_before) - (taken() - taken_before)
+        wait_for(lambda: rig.daemon.metrics()['beamd_driver_faults_total{fault="slow"}'])
+        rig.driver.delay_s = 0
+    assert backlog <= 1 and "the driver is slow" in rig.daemon.log
 
 
 def test_rejected_beams_are_logged_on_one_line_and_sent_again(rig):
-    rig.driver.rejecting = True
+    rig.driver.refused = {"still"}
     with Repeat(lambda: rig.client.fix("still", *HERE), 0.2):
-        wait_for(lambda: rig.driver.sent_to("still"))
-        rig.driver.rejecting = False
+        wait_for(lambda: len(rig.driver.sent_to("still")) >= 2)
+        rig.driver.refused = set()
         wait_for(lambda: points_at(rig.driver, "still", HERE))
     assert "rejected a command: 'the array is\\non fire'" in rig.daemon.log
     assert rig.daemon.metrics()['beamd_driver_faults_total{fault="rejected"}'] >= 1

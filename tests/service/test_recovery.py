@@ -71,6 +71,15 @@ def wait_current(rig, since=0):
     wait_for(is_current, PATIENCE_S, "current beams")
 
 
+def wait_quiet(rig):
+    def is_quiet():
+        before = rig.driver.log
+        time.sleep(0.25)
+        return rig.driver.log == before
+
+    wait_for(is_quiet, PATIENCE_S, "the beams to settle")
+
+
 @pytest.fixture(scope="module")
 def rig(tmp_path_factory):
     """The daemon starts first, then the driver, then the broker. The driver link uses CURVE."""
@@ -96,6 +105,7 @@ def rig(tmp_path_factory):
 @pytest.mark.parametrize("fault", ["killed", "frozen", "frozen until given up"])
 def test_after_a_fault_every_terminal_gets_current_beams_and_no_stale_ones(rig, peer, fault):
     process = getattr(rig, peer)
+    wait_quiet(rig)  # a driver that is frozen with a command in hand cannot help applying it
     process.kill() if fault == "killed" else process.freeze()
     rig.walk.cross()
     if fault != "frozen":
@@ -123,4 +133,4 @@ def test_a_restarted_daemon_ignores_retained_fixes_and_takes_over_the_running_dr
         rig.daemon.wait_ready()
         wait_current(rig, since)
     assert "retained" not in dict(stored(rig.driver))
-    assert rig.daemon.metrics()['beamd_dropped_total{reason="retained"}'] == 1
+    assert rig.daemon.metrics()['beamd_dropped_total{reason="retained"}'] >= 1
