@@ -1,9 +1,9 @@
 """`beamd replay` on ten walking terminals and four people in the shipped office, as a process of its own.
 
 Speed is the log's length over the time taken, start included, for a minute at 10 Hz with every rival scored
-at 50 Hz. Memory is the peak for an hour and for ten hours of shuffled rows, which the replay must sort. To be
-quick, those logs hold 15 s of fixes in every ten minutes. `python -m benchmarks.replay` runs an
-unbroken hour and ten unbroken hours instead, the latter with no rival and one score a second.
+at 50 Hz. An hour and ten hours of shuffled rows, which the replay must sort, are then compared in time, start
+included, and in peak memory, with no rival and one score a second. To be quick, those logs hold 15 s of fixes
+in every ten minutes. `python -m benchmarks.replay` runs unbroken logs instead, and an hour for the speed.
 """
 
 import itertools
@@ -63,9 +63,17 @@ def run() -> list[Row]:
 def _measure(length_s: int, stretch: int) -> list[Row]:
     _replay(_fixes(1, 1))  # compiles the kernels
     speed = length_s / _replay(_fixes(length_s, 1))[0]
-    one_mb, ten_mb = (_replay(_shuffled(_fixes(hours * _HOUR_S, stretch)), *_ALONE)[1] for hours in (1, 10))
+    (one_s, one_mb), (ten_s, ten_mb) = (
+        _replay(_shuffled(_fixes(hours * _HOUR_S, stretch)), *_ALONE) for hours in (1, 10)
+    )
     return [
         Row(f"{length_s} s of ten terminals, all rivals", f"{speed:.1f}× real time", "over 1×", speed > 1),
+        Row(
+            "Time for ten times the log's length",
+            f"{ten_s / one_s:.1f}× ({one_s:.1f} s and {ten_s:.1f} s)",
+            "at most 10×",
+            ten_s <= 10 * one_s,
+        ),
         Row(
             "Peak memory, an hour and ten",
             f"{one_mb:.0f} MB and {ten_mb:.0f} MB",

@@ -119,15 +119,17 @@ class Log:
 
 
 def _reader(file: TextFile, options: LogOptions) -> CaptureLog | TableLog:
+    first = next(file.lines(), (0, ""))[1].lstrip()
+    if first.startswith("{") and '"beamd_recording"' in first:
+        raise InputError(f"{file.path}: a recording must be a file as the daemon wrote it, or gzipped")
     if not is_capture(file):
         return TableLog(Table(file), options)
     capture = CaptureLog(file, options)
     if capture.has_times:
         return capture
     # JSON objects may still be a table's rows, or only fill one of its columns.
-    as_rows = next(file.lines())[1].lstrip().startswith(("{", "["))
     try:
-        return TableLog(Table(JsonLines(file) if as_rows else file), options)
+        return TableLog(Table(JsonLines(file) if first.startswith(("{", "[")) else file), options)
     except InputError as error:
         if capture.is_known:
             return capture

@@ -14,8 +14,8 @@ from beamd.scene.draft import within
 from beamd.scene.formats.detect import read_exported
 from beamd.scene.layout.read import read_layout
 from beamd.scene.model import Scene
-from beamd.scene.placement import warn_if_misplaced
-from beamd.scene.size import check_size
+from beamd.scene.placement import is_within, warn_if_floor_is_elsewhere, warn_if_misplaced
+from beamd.scene.size import check_size, warn_if_rounded
 from beamd.settings import validate
 from beamd.site.scene import ImportSettings
 
@@ -46,9 +46,11 @@ def load_scene(
 
 
 def site_scene(site: "Site") -> Scene:
-    """A site's scene, with a warning if the access point is outside it."""
+    """A site's scene, with a warning if the access point or the floor is not where the site says."""
     scene = _load(site.scene.path, site.scene)
     warn_if_misplaced(scene, site.array.position_m)
+    if "floor_m" not in site.tracking.model_fields_set and is_within(scene.bounds_m, site.array.position_m):
+        warn_if_floor_is_elsewhere(scene, site.array.position_m, site.tracking.floor_m)
     return scene
 
 
@@ -70,6 +72,7 @@ def _load(path: Path, settings: ImportSettings) -> Scene:
             scene = assemble(read_exported(path, settings.skip_missing), settings)
             if settings.units is None and len(scene.triangles_m):
                 check_size(scene.triangles_m, str(path))
+            warn_if_rounded(scene.triangles_m, str(path))
     if not scene.materials:
         warnings.warn(f"{path}: has no surfaces, so it is free space", InputWarning, stacklevel=3)
     return scene

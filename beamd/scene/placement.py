@@ -11,12 +11,13 @@ from beamd.errors import InputWarning
 from beamd.scene.geometry import TO_Z_UP, ray_distances
 from beamd.scene.model import Scene
 from beamd.scene.size import DECLARE_UNITS, describe_size
-from beamd.units import Floats
+from beamd.units import Floats, Vector
 
 _ON_SURFACE_M = 2e-3
 _OUTSIDE_M = 1.0  # noise alone can put a fix this far through a wall
 _DECLARE_UP = 'with --up {0} (up = "{0}" in a site or scene file)'
 _STOREY_M = (2.0, 5.0)
+_LOWEST_MOUNT_M, _STEP_M = 1.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,23 @@ def warn_if_mostly_outside(scene: Scene, points_m: ArrayLike, source: str, noun:
         )
 
 
+def warn_if_floor_is_elsewhere(scene: Scene, ap_m: Vector, floor_m: float) -> None:
+    """People who stand at the wrong height block the wrong paths, and nothing else would show it."""
+    drops_m = ray_distances(np.array([ap_m], float), np.array([0.0, 0, -1]), scene.triangles_m)[0]
+    levels_m = ap_m[2] - drops_m[np.isfinite(drops_m)]
+    floors_m = levels_m[levels_m < ap_m[2] - _LOWEST_MOUNT_M]
+    if len(floors_m) and np.abs(levels_m - floor_m).min() > _STEP_M:
+        warnings.warn(
+            f"people are taken to stand at z = {floor_m:g}, but the floor under the access point is at "
+            f"z = {floors_m.max():.2f}; set floor_m under [tracking]",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
 def warn_if_on_its_side(scene: Scene) -> None:
     (_, low_y, low_z), size = scene.bounds_m[0], np.ptp(scene.bounds_m, axis=0)
-    stands_on_y = abs(low_y) < 0.5 and low_z < -1  # floors are drawn at or near zero
+    stands_on_y = abs(low_y) < 0.5 and low_z < -1 and size[1] <= size[2]  # floors are drawn at or near zero
     if (size[2] > _STOREY_M[1] or stands_on_y) and _STOREY_M[0] <= size[1] <= _STOREY_M[1]:
         fact = f"the scene measures {describe_size(size)}, so y looks more like its height than z"
         warnings.warn(f"{fact}; if so, declare that {_DECLARE_UP.format('y')}", InputWarning, stacklevel=2)

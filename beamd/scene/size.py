@@ -1,4 +1,4 @@
-"""Telling a room from a model in the wrong unit."""
+"""Telling a room from a model in the wrong unit, or from one that lost its precision."""
 
 import warnings
 
@@ -9,6 +9,7 @@ from beamd.units import Floats
 
 DECLARE_UNITS = 'with --units {0} (units = "{0}" in a site or scene file)'
 _TALL_M, _VAST_M = 200.0, 2000.0
+_COARSE_M = 2e-3
 
 
 def describe_size(size: Floats) -> str:
@@ -37,6 +38,18 @@ def check_size(triangles_m: Floats, label: str) -> None:
             f"if that is wrong, declare its unit {DECLARE_UNITS.format('m' if size.max() < 0.1 else unit)}"
         )
         warnings.warn(f"{label}: {fact}; {remedy}", InputWarning, stacklevel=2)
+
+
+def warn_if_rounded(triangles_m: Floats, label: str) -> None:
+    """Single precision, which binary formats store, bends the walls of a model in map coordinates."""
+    grain_m = float(np.spacing(np.float32(np.abs(triangles_m).max(initial=0.0))))
+    if (
+        grain_m > _COARSE_M
+        and (triangles_m == triangles_m.astype(np.float32)).all()
+        and (triangles_m % 0.25).any()
+    ):
+        fact = f"lies so far from its origin that the file rounds positions to {grain_m:.2g} m"
+        warnings.warn(f"{label}: {fact}; move it there, and export it again", InputWarning, stacklevel=2)
 
 
 def _has_skyline(points: Floats, size: Floats) -> bool:

@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from beamd.cli.commands.check import command
 from beamd.cli.scene_options import scene_options
-from beamd.errors import InputWarning
+from beamd.errors import InputError, InputWarning
 from beamd.scene.load import shipped
 from tests.scene import helpers as h
 from tests.support import run_beamd
@@ -52,8 +52,12 @@ def test_a_y_up_export_gets_a_remedy_that_works(tmp_path):
     ("options", "message"),
     [
         ({"vertices": h.BOX_CORNERS[:, [1, 2, 0]]}, "y looks more like its height"),
-        ({"vertices": Y_UP + np.array([0, 0, 2])}, "y looks more like its height"),
+        (
+            {"vertices": Y_UP + np.array([0, 0, 2]), "scene": "[tracking]\nfloor_m = 0"},
+            "y looks more like its height",
+        ),
         ({"vertices": h.BOX_CORNERS / 0.0254}, 'units = "in"'),
+        ({"vertices": h.BOX_CORNERS - (0, 0, 1.2)}, "floor under the access point is at z = -1.20"),
         ({"scene": "units = 'mm'"}, "too small for a room"),
         ({"position": "[5.9, 2, 1.5]"}, "faces concrete, 0.10 m away"),
         ({"vertices": h.BOX_CORNERS / 5, "position": "[0.5, 0.4, 0.3]"}, "shut in by concrete"),
@@ -64,6 +68,15 @@ def test_a_y_up_export_gets_a_remedy_that_works(tmp_path):
 def test_likely_mistakes_get_a_warning(tmp_path, options, message):
     with pytest.warns(InputWarning, match=message):
         check(site(tmp_path, **options))
+
+
+def test_a_declared_floor_is_believed(tmp_path):
+    assert "inside the scene" in check(site(tmp_path, h.BOX_CORNERS - (0, 0, 1.2), "[tracking]\nfloor_m = 0"))
+
+
+def test_a_scene_in_place_of_a_site_gets_the_remedy(tmp_path):
+    with pytest.raises(InputError, match="beamd init --scene"):
+        check(h.write(tmp_path / "room.obj", h.obj()))
 
 
 def test_a_wrong_scene_gets_one_line_and_a_failing_exit(tmp_path):

@@ -148,6 +148,12 @@ def test_a_far_origin_keeps_its_millimetres(tmp_path, name, writer):
     assert_allclose(scene.bounds_m - origin, h.BOX_BOUNDS, atol=1e-8)
 
 
+def test_map_coordinates_in_single_precision_get_a_warning(tmp_path):
+    content = h.ply(h.BOX_CORNERS + np.array([512345.678, 5412345.678, 0.1]), order="<")
+    with pytest.warns(InputWarning, match="rounds positions to 0.5 m"):
+        load_scene(h.write(tmp_path / "concrete.ply", content))
+
+
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e30])
 def test_a_wild_vertex_names_its_object(tmp_path, value):
     path = h.write(tmp_path / "a.obj", h.obj([(value, 0, 0), *h.BOX_CORNERS[1:]], head="o shelf"))

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from beamd.scene.model import Scene
     from beamd.site.model import Site
 
+_SCENE_SUFFIXES = (".xml", ".obj", ".ply", ".stl", ".gltf", ".glb", ".amf")
+
 
 @click.command("check")
 @click.argument("site_file", metavar="SITE", type=FILE)
@@ -24,6 +26,10 @@ def command(site_file: Path, plot: Path | None) -> None:
     from beamd.scene.placement import is_within, warn_if_on_its_side
     from beamd.site.model import load_site
 
+    if site_file.suffix.lower() in _SCENE_SUFFIXES:
+        raise InputError(
+            f"{site_file}: this is a scene, not a site file; `beamd init --scene FILE` writes one for it"
+        )
     site = load_site(site_file)
     scene = site_scene(site)
     imported = site.scene.path.suffix.lower() != ".toml"

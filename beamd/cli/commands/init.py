@@ -27,9 +27,11 @@ def command(site: Path, scene: Path | None) -> None:
     if site.is_dir():
         site /= "site.toml"
     room = scene or site.with_name(f"{site.stem.removesuffix('.site')}.room.toml")
-    relative = os.path.relpath(room.parent.resolve() / room.name, site.parent.resolve())
+    named = os.path.relpath(room.parent.resolve() / room.name, site.parent.resolve())
+    if scene and scene.is_absolute() and Path(named).parts[0] == "..":
+        named = str(scene)  # so that the site file can be moved, as to /etc/beamd
     template = files("beamd.site").joinpath("template.toml").read_text(encoding="utf-8")
-    texts = {site: template.replace('"room.toml"', toml_string(relative), 1)}
+    texts = {site: template.replace('"room.toml"', toml_string(named), 1)}
     if scene is None:
         texts[room] = shipped("office.toml").read_text(encoding="utf-8")
     _create(texts)
