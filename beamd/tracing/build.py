@@ -18,7 +18,7 @@ from beamd.tracing.geometry import FACET, PLANE, Geometry, build_geometry, join
 from beamd.tracing.grid import file_beams, lay_out_grid
 from beamd.tracing.model import CHAIN, CONSTANTS, ENTRY, LIT, SEQUEL, Lights, Model, Sources, Table
 from beamd.tracing.parallel import Progress, cores
-from beamd.tracing.search import Chains, Search, concatenate
+from beamd.tracing.search import Chains, Search, concatenate, consume
 from beamd.tracing.sieve import CONES, GLOWS
 from beamd.tracing.slabs import SLAB, slab_records, tabulate_bounds
 from beamd.tracing.sources import SourceFinder, no_lights
@@ -160,8 +160,7 @@ class Room:
         search = Search(geometry, slabs, constants, Chains(), cores(), progress)
         levels = search.from_access_point(self._antennas)
         shallow = sum(map(len, levels[:-1]))
-        beams = concatenate(levels)
-        del levels
+        beams = consume(levels)
         progress("Filing paths", 0.0)
         table = file_beams(geometry, constants, search.chains, beams, cores(), progress)
         sources, movables = {}, self._movable_outlines()

@@ -29,7 +29,7 @@ from beamd.tracing.visibility import intercept, resolve
 from beamd.units import Floats, Ints, Record, Records
 from beamd.vector import bounce, dot, load, load_row, store, store_row
 
-BEAM_BUDGET = 1_200_000  # bounds the time and memory of a search; a room that needs more is sampled by rays
+BEAM_BUDGET = 1_550_000  # bounds the time and memory of a search; a room that needs more is sampled by rays
 _ROOT_DIVISIONS = 4  # per side of a cube; filing needs beams narrower than about 35°
 _PIECES_PER_RAY = 8  # with this much of the level to each ray, the first pass cannot overspend
 _FINEST = 1e-13
@@ -74,10 +74,15 @@ class Search:
     def from_access_point(self, antennas: Records) -> list[Records]:
         """The beams after each number of interactions, from none to the maximum depth."""
         levels: list[Records] = []
-        beams = _roots(antennas)
         for depth, allowance in self._allowances(levels):
-            levels.append(self._resolve_level(beams, depth, allowance))
-            beams = self._children(self.geometry, levels[-1], transmit=True)
+            # Unnamed, the level's first beams are freed as soon as they are split.
+            levels.append(
+                self._resolve_level(
+                    self._children(self.geometry, levels[-1], True) if levels else _roots(antennas),
+                    depth,
+                    allowance,
+                )
+            )
         return levels
 
     def off_movables(
@@ -142,7 +147,11 @@ class Search:
         self.approximated += int((beams["importance"] > _FINEST).sum())
         sampled, finished = len(beams), [*finished, beams]
         del beams
-        level = merge(concatenate(finished))
+        level = consume(finished)
+        if (
+            depth < self.constants["max_depth"][0]
+        ):  # the last level is the largest, and has no children to save
+            level = merge(level)
         if sampled:
             level["slack_rad"] = np.maximum(level["slack_rad"], min(math.sqrt(finest), _WIDEST_SLACK_RAD))
         return level
@@ -177,6 +186,17 @@ class Search:
 
 def concatenate(parts: list[Records]) -> Records:
     return join_records([np.zeros(0, BEAM), *parts])
+
+
+def consume(parts: list[Records]) -> Records:
+    """Like `concatenate`, but it empties the list as it goes, so that no beam is held twice."""
+    joined = np.empty(sum(map(len, parts)), BEAM)
+    end = joined.nbytes
+    while parts:
+        part = parts.pop()
+        joined.view(np.uint8)[end - part.nbytes : end] = part.view(np.uint8)
+        end -= part.nbytes
+    return joined
 
 
 def _roots(antennas: Records) -> Records:
