@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from beamd import load_scene, load_site
 from beamd.errors import InputError, InputWarning
 from tests.sim.conftest import SITE
 from tests.sim.test_command import LOG, invoke
@@ -105,3 +106,24 @@ def test_a_scene_in_place_of_a_site_file_is_named():
     run = run_beamd("check", ROOT / "scenes/office.toml")
     assert run.returncode == 78
     assert "this is a scene, not a site file" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("size", "message"),
+    [
+        ("[true, 4, 3]", "cannot be true or false"),
+        ("[6, 4, 3, 1]", "should have at most 3 values, not 4"),
+        ("6", r"should be a list in \[brackets\], not 6"),
+    ],
+)
+def test_a_wrong_kind_of_value_is_named(tmp_path, size, message):
+    (room := tmp_path / "room.toml").write_text(f"[room]\nsize_m = {size}\n")
+    with pytest.raises(InputError, match=f"room.size_m: {message}"):
+        load_scene(room)
+
+
+def test_a_path_typed_on_windows_is_found(tmp_path):
+    (site := tmp_path / "site.toml").write_text(
+        "[scene]\npath = 'rooms\\lab.toml'\n[array]\nposition_m = [1, 1, 2]\nfrequency_hz = 6e10"
+    )
+    assert load_site(site).scene.path == tmp_path / "rooms/lab.toml"
