@@ -123,7 +123,6 @@ def test_a_wrong_kind_of_value_is_named(tmp_path, size, message):
 
 
 def test_a_path_typed_on_windows_is_found(tmp_path):
-    (site := tmp_path / "site.toml").write_text(
-        "[scene]\npath = 'rooms\\lab.toml'\n[array]\nposition_m = [1, 1, 2]\nfrequency_hz = 6e10"
-    )
+    array = "rows = 2\ncolumns = 8\nposition_m = [1, 1, 2]\nfrequency_hz = 60e9"
+    (site := tmp_path / "site.toml").write_text(f"[scene]\npath = 'rooms\\lab.toml'\n[array]\n{array}")
     assert load_site(site).scene.path == tmp_path / "rooms/lab.toml"
