@@ -79,6 +79,7 @@ def replay(given: Arguments) -> None:
             log = stack.enter_context(Log(given.log, options))
             truth = stack.enter_context(_open_truth(given.truth, options)) if given.truth else None
         if truth:
+            truth.pair_with(log)
             _check_truth(log, truth)
         if given.live:
             from beamd.cli.replay_live import publish

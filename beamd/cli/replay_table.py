@@ -42,6 +42,10 @@ def notes(log: Log, result: Result, judged_by_itself: bool) -> tuple[list[str], 
         remarks.append("Nothing was scored: the log has no terminal, and people get no beam.")
     elif log.end_s == log.start_s:
         remarks.append("Nothing was scored: all the fixes have the same time.")
+    elif not result.unreachable_s and not any(score.terminals for score in result.scores.values()):
+        remarks.append(
+            "Nothing was scored: no terminal's track went on for a --step after its first fix came."
+        )
     elif judged_by_itself:
         remarks.append(
             "The log was taken as the truth, errors and all. Give --truth or --add-noise to see their cost."

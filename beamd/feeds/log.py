@@ -10,7 +10,7 @@ from typing import Self
 from beamd.errors import InputError, InputWarning
 from beamd.events import Event, Fix
 from beamd.feeds.log_capture import CaptureLog, is_capture
-from beamd.feeds.log_rows import LogOptions, Skipped
+from beamd.feeds.log_rows import SOLE_ID, LogOptions, Skipped
 from beamd.feeds.log_sort import SortedRows
 from beamd.feeds.log_table import TableLog
 from beamd.feeds.log_time import DAY_S
@@ -38,6 +38,7 @@ class Log:
         self.people: set[str] = set()
         self.sample_m: list[Vector] = []  # positions from all through the log
         self._rows: SortedRows | None = None
+        self._renamed: dict[str, str] = {}
         if not self.is_recording:
             options = options or LogOptions()
             reader = _reader(TextFile(self.path, options.encoding), options)
@@ -60,11 +61,18 @@ class Log:
         if self._rows:
             self._rows.close()
 
+    def pair_with(self, other: "Log") -> None:
+        """If each log has one terminal and one of them gives it no id, call ours as the other does."""
+        if len(self.terminals) == len(other.terminals) == 1 and not self.is_recording:
+            (ours,), (theirs,) = self.terminals, other.terminals
+            if SOLE_ID in (ours, theirs):
+                self._renamed, self.terminals = {ours: theirs}, {theirs}
+
     def entries(self, skipped: Skipped | None = None) -> Iterator[tuple[float, Entry]]:
         if self._rows is None:
             return read_recording(self.path, (skipped or Skipped()).counts)
         return (
-            (time_s, Fix(name, (x, y, z), kind, time_s, sigma_m, self._lag_s))
+            (time_s, Fix(self._renamed.get(name, name), (x, y, z), kind, time_s, sigma_m, self._lag_s))
             for time_s, kind, name, _, x, y, z, sigma_m in self._rows
         )
 

@@ -160,5 +160,7 @@ def _declared_columns(table: Table, declared: str) -> dict[str, int]:
             place = int(source) - 1 if source.isdecimal() else table.require(source)
         if not 0 <= place < width:
             raise InputError(f"{table.path}: has {width} columns, so --columns cannot have {entry!r}")
+        if place in columns.values():
+            raise InputError(f"--columns: {entry!r} gives {table.label(place)} a second role")
         columns[role] = place
     return columns

@@ -16,6 +16,7 @@ class Palette:
     def __init__(self, defined: Mapping[str, Material], entries: Mapping[str, MaterialSettings]) -> None:
         self._defined = defined
         self._entries = entries
+        self._folded_keys = {_folded(key): key for key in entries}
         self._used: set[str] = set()
 
     def find(self, name: str) -> Material | None:
@@ -49,7 +50,9 @@ class Palette:
     def _key(self, name: str) -> str | None:
         """The key of the entry that applies to a name."""
         spellings = (name, name.removeprefix("mat-"), name.removeprefix("mesh-"), plain_name(name))
-        return next((key for key in spellings if key in self._entries), None)
+        exact = (key for key in spellings if key in self._entries)
+        loose = (self._folded_keys.get(_folded(spelling)) for spelling in spellings)
+        return next(exact, None) or next(filter(None, loose), None)
 
     def _find(self, name: str, visiting: tuple[str, ...]) -> Material | None:
         own = self._defined.get(name) or itu_material(name)
@@ -76,6 +79,10 @@ class Palette:
                 raise InputError(f"materials.{key}: needs a base or a permittivity")
             own = Material(name, SIONNA_THICKNESS_M, entry.permittivity, 0.0)
         return replace(_changed(own, entry), name=name)
+
+
+def _folded(name: str) -> str:
+    return name.casefold().replace(" ", "_").replace("-", "_")
 
 
 def _changed(material: Material, entry: MaterialSettings) -> Material:

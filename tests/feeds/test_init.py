@@ -43,6 +43,11 @@ def test_it_points_to_a_given_scene(tmp_path):
     assert load_site(tmp_path / "new/lab.toml").scene.path.samefile(room)
 
 
+def test_a_folder_gets_a_site_file(tmp_path):
+    init(f"{tmp_path}/new/")
+    assert (tmp_path / "new/site.toml").is_file()
+
+
 def test_any_text_is_quoted_as_toml_reads_it():
     text = "".join(map(chr, [*range(0x300), 0x2028, 0xFEFF, 0x1F3E2, 0xE0001, 0x10FFFF]))
     assert tomllib.loads(f"{toml_string(text)} = {toml_string(text)}") == {text: text}

@@ -102,6 +102,7 @@ def test_options_say_what_the_file_cannot(read, text, options):
         ("t,lat,lon\n1,2,3", {}, "no x column"),
         ("1,2,3,4", {}, "no header.*--columns"),
         ("1,2,3,4", {"columns": "t,id,x,y,z"}, "has 4 columns"),
+        ("t,x,y,z\n1,2,3,4", {"columns": "x=x,y=2"}, "column 'x' a second role"),
         ("1,2,3,4", {"columns": "t,x,x,z"}, "at most once"),
         ("t,x,y,z\n0,1,1,1\n100,1,1,1", {}, "may not be seconds"),
         ("t,x,y,z\n1234567890,1,1,1\n1234667890,1,1,1", {}, "may not be seconds"),
@@ -143,6 +144,17 @@ def test_row_numbers_taken_for_ids_are_noticed(read):
 def test_the_key_of_a_database_is_not_the_tag(read):
     rows = "".join(f"{n},{n % 2},{n / 10},1,1,1\n" for n in range(4))
     assert [fix.id for _, fix in read("id,tag_id,t,x,y,z\n" + rows)] == ["0", "1", "0", "1"]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "paired"), [("", "a", "a"), ("a", "", "terminal"), ("a", "b", "a")]
+)
+def test_a_lone_track_without_an_id_pairs_with_another(tmp_path, ours, theirs, paired):
+    for file, name in (("truth", ours), ("log", theirs)):
+        (tmp_path / file).write_text(f"t,x,y,z,{name and 'id'}\n0,1,1,1,{name}")
+    with Log(tmp_path / "truth") as truth, Log(tmp_path / "log") as log:
+        truth.pair_with(log)
+        assert truth.terminals == {fix.id for _, fix in truth.entries()} == {paired}
 
 
 def test_a_time_from_an_unset_clock_is_noticed(read):

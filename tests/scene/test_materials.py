@@ -74,6 +74,13 @@ def test_an_entry_changes_only_the_fields_that_it_gives(load):
     assert material.complex_permittivity(60e9).imag == pytest.approx(-17.98 * 0.5 / 60, rel=5e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "key"), [("ceiling_board", "Ceiling Board"), ("mat-itu_glass", "GLASS"), ("wood", "Shelf")]
+)
+def test_the_case_of_an_entry_is_ignored(load, name, key):
+    assert load(name, materials={key: {"thickness_m": 0.5}}).thickness_m == 0.5
+
+
 def test_an_entry_for_an_object_comes_on_top_of_its_material(load):
     material = load(
         "foo", materials={"foo": "mine", "mine": {"permittivity": 3}, "shelf": {"thickness_m": 0.5}}

@@ -6,25 +6,25 @@ from pathlib import Path
 
 import click
 
-from beamd.cli.option_types import FILE
 from beamd.errors import InputError
 from beamd.text import toml_string
 
 
 @click.command("init")
-@click.argument("site", type=FILE, default="site.toml")
+@click.argument("name", metavar="[SITE]", type=click.Path(), default="site.toml")
 @click.option(
     "--scene",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="Your own room. Without it, an office to edit is written beside SITE.",
 )
-def command(site: Path, scene: Path | None) -> None:
+def command(name: str, scene: Path | None) -> None:
     """Write a commented site file. No file is ever overwritten."""
     from importlib.resources import files
 
     from beamd.scene.load import shipped
 
-    if site.is_dir():
+    site = Path(name)
+    if site.is_dir() or name.endswith(os.sep):
         site /= "site.toml"
     room = scene or site.with_name(f"{site.stem.removesuffix('.site')}.room.toml")
     named = os.path.relpath(room.parent.resolve() / room.name, site.parent.resolve())
