@@ -116,9 +116,9 @@ class Engine:
         self._inbox = Inbox(setup.site.service.max_rate_hz, self.outbox.active, self._status.drops)
 
     def _latest_fixes(self) -> list[Fix]:
-        snapshot = self._tracker.snapshot(time.monotonic())
-        people = [Fix(each.id, each.position_m, "person") for each in snapshot.people]
-        return people + [Fix(each.id, each.position_m) for each in snapshot.terminals]
+        terminals, people = self._tracker.places(time.monotonic())
+        fixes = [Fix(each.id, each.position_m, "person") for each in people]
+        return fixes + [Fix(each.id, each.position_m) for each in terminals]
 
     def _work(self) -> None:
         """Decide for one slice, and send its commands together: waking ZeroMQ costs as much as a decision."""
