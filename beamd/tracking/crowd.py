@@ -108,4 +108,5 @@ def shade(route: Record, bodies: Records, where: Estimate, samples: Records, pol
     for index in range(count if shaded else 0):
         passed = route.passed[index] = max(route.passed[index], 1e-8)
         typical = typical * passed if robust else min(typical, passed)
-    route.level = route.power[0] * (typical ** (1 / SAMPLES) if robust and shaded else typical)
+    route.typical = typical ** (1 / SAMPLES) if robust and shaded else typical
+    route.level = route.power[0] * route.typical

@@ -1,62 +1,61 @@
-"""Finding the edges of shadows near a terminal with a few traces.
+"""Which samples need a trace of their own, so that a few traces find the edges of shadows.
 
-A probe is traced on each side of the estimated position. Where its paths differ from those at the
-centre, halving the distance finds the edge, and the samples beyond it take the paths found there.
+The estimated position and the outermost samples are always traced. Places whose paths are alike form
+a zone. Another sample is traced only if it lies between two zones, and the rest borrow the paths of
+the nearest place.
 """
 
 import math
 
+from beamd.antenna.steering import power
 from beamd.jit import inner_kernel
-from beamd.tracking.motion import Estimate
-from beamd.tracking.workspace import PROBES
-from beamd.units import Record, Records
+from beamd.tracking.workspace import PLACES, SCOUTS
+from beamd.units import Records
 
-_REACH = 2.2  # standard errors
-_EDGE = 0.35  # the share of the power that must change between two places for an edge to lie between
-
-
-@inner_kernel
-def next_place(
-    place: int, spread_m: complex, where: Estimate, probes: Records
-) -> tuple[bool, complex, float]:
-    """Whether a place needs tracing, and how far it is from the estimated position, which is place 0."""
-    if place == 0:
-        return True, 0j, 0.0
-    probe, first = probes[(place - 1) % PROBES], place <= PROBES
-    if first:
-        probe.near, probe.far, probe.place = 0.0, math.inf, 0
-    reach = probe.reach = _REACH if first else (probe.near + probe.far) / 2
-    return (
-        first or probe.place > 0,
-        reach * probe.offset * spread_m,
-        reach * probe.rise * where.height_sigma_m,
-    )
+_EDGE = 0.3  # the share of the power that must take other routes for two places to be unlike
+_BETWEEN = 0.3  # a sample's squared distance to the nearest place, over that to another zone
+_HEIGHT_WEIGHT = 0.3  # in a squared distance: most edges are upright
 
 
 @inner_kernel
-def narrow(place: int, routes: Records, probes: Records) -> None:
-    """Note on which side of the edge a place that has just been traced lies."""
-    change, total = 0.0, 0.0
+def _unlike(routes: Records, one: int, other: int) -> bool:
+    """Only the shares of the routes count, because the best beam does not depend on the total."""
+    first, second, common = 0.0, 0.0, 0.0
     for route in routes:
-        passed = route.level / route.power[0] if route.power[0] else 1.0
-        change += passed * abs(route.power[place] - route.power[0])
-        total += passed * max(route.power[place], route.power[0])
-    probe = probes[(place - 1) % PROBES]
-    if change > _EDGE * total:
-        probe.far, probe.place = probe.reach, place
-    else:
-        probe.near = probe.reach
+        first += route.typical * route.power[one]
+        second += route.typical * route.power[other]
+    for route in routes:
+        common += route.typical * min(route.power[one] * second, route.power[other] * first)
+    return common < (1 - _EDGE) * first * second or (first == 0) != (second == 0)
 
 
 @inner_kernel
-def borrow_place(sample: Record, spread_m: complex, where: Estimate, probes: Records) -> int:
-    """The place whose paths a sample takes. An edge is taken to be the plane through its crossings."""
-    offset = sample.shift_m * spread_m.conjugate() * (1 / where.sigma_m**2)
-    rise, total, furthest, place = sample.lift_m / where.height_sigma_m, 0.0, 0.0, 0
-    for probe in probes:
-        along = offset.real * probe.offset.real + offset.imag * probe.offset.imag + rise * probe.rise
-        past = max(along, 0.0) / ((probe.near + probe.far) / 2)
-        total += past
-        if past > furthest:
-            furthest, place = past, probe.place
-    return place if total > 1 else 0
+def note_place(
+    place: int, shift_m: complex, lift_m: float, routes: Records, zones: Records, samples: Records
+) -> None:
+    """Put a place that has just been traced in a zone, and lend it to the samples that it is nearest to."""
+    zone = 0  # named after its first place
+    while zone < place and (zones[zone] != zone or _unlike(routes, zone, place)):
+        zone += 1
+    zones[place] = zone
+    for sample in samples:
+        apart_m2 = power(sample.shift_m - shift_m) + _HEIGHT_WEIGHT * (sample.lift_m - lift_m) ** 2
+        if place == 0:
+            sample.nearest_m2 = sample.other_zone_m2 = math.inf
+        elif zone != zones[sample.place]:
+            sample.other_zone_m2 = min(sample.other_zone_m2, max(apart_m2, sample.nearest_m2))
+        if place == 0 or apart_m2 < sample.nearest_m2:
+            sample.place, sample.nearest_m2 = place, apart_m2
+
+
+@inner_kernel
+def next_sample(traced: int, samples: Records) -> int:
+    """The sample whose paths are most in doubt after so many traces, or -1 to stop."""
+    if traced <= SCOUTS:
+        return traced - 1
+    choice, most = -1, _BETWEEN
+    for index in range(len(samples) if traced < PLACES else 0):
+        doubt = samples[index].nearest_m2 / samples[index].other_zone_m2
+        if doubt > most:
+            choice, most = index, doubt
+    return choice

@@ -18,27 +18,29 @@ STILL, STEADY, TURNING = range(3)
 ACCEPTED, DOUBTED, RESTARTED = range(3)
 
 # By [PLAN or HEIGHT][model]. The agility is the density of white acceleration, in m²/s³.
-_AGILITY = np.array([[0.0, 0.05, 1.5], [0.0, 0.003, 1.0]])
+_AGILITY = np.array([[0.0, 0.04, 1.2], [0.0, 0.003, 1.0]])
 _PRIOR = np.array([[0.4, 0.4, 0.2], [0.98, 0.01, 0.01]])
 _SWITCHES_PER_S = np.array(  # [group][from][to]
     [
-        [[0.0, 0.02, 0.8], [0.05, 0.0, 0.4], [0.2, 1.0, 0.0]],
+        [[0.0, 0.02, 1.2], [0.05, 0.0, 0.25], [0.2, 1.0, 0.0]],
         [[0.0, 1e-5, 2e-5], [0.2, 0.0, 0.1], [0.2, 0.5, 0.0]],
     ]
 )
 _FIRST_SPEED_M_S = (1.0, 0.3)
-_CREEP_M2_S = 1e-5  # even a still thing may shift
+_CREEP_M2_S = 2e-6  # even a still thing may shift
 
 FIRST_SIGMA_M, MIN_SIGMA_M, MAX_SIGMA_M = 0.1, 0.01, 1.5
 FIRST_INTERVAL_S = 0.1
 _SLOW_ERROR = 0.7  # the variance of the bias from multipath, over that of the scatter between fixes
 # By [PLAN or HEIGHT]: how many times its noise a fix may be off before it speaks for another model.
 # Heights seldom change, and their errors are the most persistent.
-_CAUTION = (1.4, 8.0)
+_CAUTION = (1.1, 12.0)
 _BIAS_M = (0.04, 0.06)  # at least, and at most
-_DELAY_ERROR_S, _LAG_ERROR = 0.02, 0.25
-_TAILS = 6.0  # degrees of freedom of a fix's error
+_BIAS_FIXES = 20  # a bias lasts for about this many
+_DELAY_ERROR_S, _LAG_ERROR = 0.02, 0.1
+_TAILS = 20.0  # degrees of freedom of a fix's error
 _NOISE_MEMORY, _NOISIEST_M2 = 60, 100.0  # in fixes; a variance
+_RECENT, _SMOOTHING_S = 9, 0.25  # fixes that are kept; how far apart their errors are compared
 _GATE = 14.0  # χ² with three degrees of freedom that about one good fix in 1,000 exceeds
 _COAST_S = 0.6  # past the next fix, the time constant with which an assumed velocity dies away
 _STRAY_M_S = 0.15  # how fast doubt grows once fixes stop
@@ -58,8 +60,8 @@ TRACK = np.dtype(
         ("noise", "f8", 2),  # variance of a fix, for the plan and the height
         ("stated", "f8"),  # variance that the last fix came with
         ("gaps", "i8"),  # between fixes, seen so far
-        ("recent", "c16", (2, 2)),  # the last two fixes, newest first, as plan and height
-        ("recent_s", "f8", 2),
+        ("recent", "c16", (_RECENT, 2)),  # fixes, newest first, as plan and height
+        ("recent_s", "f8", _RECENT),
         ("phase", "i8"),  # where a person starts in the table of samples
     ]
 )
@@ -143,10 +145,14 @@ def _correct(track: Record, group: int, step_s: float, noise: float) -> None:
 
 
 @inner_kernel
-def _learn_noise(track: Record, group: int, fix: complex, step_s: float) -> None:
-    """Compare a fix with the line through the two before it, which needs no trust in the filter."""
-    ratio = step_s / (track.recent_s[0] - track.recent_s[1])
-    innovation = fix - (1 + ratio) * track.recent[0, group] + ratio * track.recent[1, group]
+def _learn_noise(track: Record, group: int, stride: int) -> None:
+    """Compare the latest fix with the line through two before it, which needs no trust in the filter."""
+    fixes, times_s = track.recent[::stride, group], track.recent_s[::stride]
+    step_s = times_s[0] - times_s[1]
+    ratio = step_s / (times_s[1] - times_s[2])
+    if not 0.2 < ratio < 5:
+        return
+    innovation = fixes[0] - (1 + ratio) * fixes[1] + ratio * fixes[2]
     expected = (
         track.noise[group] * (1 + (1 + ratio) ** 2 + ratio**2) + 0.1 * _AGILITY[group, TURNING] * step_s**3
     )
@@ -167,19 +173,20 @@ def _remember(track: Record, fix: tuple[complex, complex], time_s: float) -> Non
             gap_s = 0.5 * track.interval_s
             earlier_s = track.recent_s[0] - (time_s - gap_s)
             track.time_s -= earlier_s
-            track.recent_s[0], track.recent_s[1] = (
-                track.recent_s[0] - earlier_s,
-                track.recent_s[1] - earlier_s,
-            )
-        if track.gaps and 0.2 < gap_s / (track.recent_s[0] - track.recent_s[1]) < 5:
-            for group in range(2):
-                _learn_noise(track, group, fix[group], gap_s)
+            for index in range(_RECENT):
+                track.recent_s[index] -= earlier_s
         track.gaps += 1
         usual_s = min(gap_s, 3 * track.interval_s) if track.gaps > 3 else gap_s
         track.interval_s += (max(usual_s, 1e-3) - track.interval_s) / min(track.gaps, 10)
-    for group in range(2):
-        track.recent[1, group], track.recent[0, group] = track.recent[0, group], fix[group]
-    track.recent_s[1], track.recent_s[0] = track.recent_s[0], time_s
+    for index in range(_RECENT - 1, 0, -1):
+        track.recent_s[index] = track.recent_s[index - 1]
+        for group in range(2):
+            track.recent[index, group] = track.recent[index - 1, group]
+    track.recent[0, PLAN], track.recent[0, HEIGHT], track.recent_s[0] = fix[PLAN], fix[HEIGHT], time_s
+    # Many feeds smooth their fixes, which hides most of the error from a comparison of neighbours.
+    stride = min(max(int(_SMOOTHING_S / track.interval_s), 1), min(track.gaps, _RECENT - 1) // 2)
+    for group in range(2 if stride else 0):
+        _learn_noise(track, group, stride)
 
 
 @kernel
@@ -230,9 +237,10 @@ def _predict(track: Record, group: int, step_s: float, stray_m: float) -> tuple[
         spread = _spread(model, _AGILITY[group, index], step_s)
         variance += model.weight * (spread + power(offset) / (2 - group))
     variance -= power(position) / (2 - group)
-    # No filter averages out a bias, or a delay other than the one that it was told of. Whatever a feed
-    # states beyond the scatter of its fixes is bias too.
-    bias = min(max(_SLOW_ERROR * track.noise[group], _BIAS_M[0] ** 2), _BIAS_M[1] ** 2)
+    # Only a steady height is watched for long enough to average out a bias. Whatever a feed states beyond
+    # the scatter of its fixes is bias too, and its delay is never quite the one that we were told of.
+    most = _BIAS_FIXES * variance if group == HEIGHT else _BIAS_M[1] ** 2
+    bias = max(min(_SLOW_ERROR * track.noise[group], most), _BIAS_M[0] ** 2)
     variance += max(bias, track.stated - track.noise[group]) + stray_m**2
     variance += power(velocity) * (_DELAY_ERROR_S + _LAG_ERROR * abs(track.lag_s)) ** 2
     return origin + position, velocity, min(math.sqrt(max(variance, MIN_SIGMA_M**2)), MAX_SIGMA_M)

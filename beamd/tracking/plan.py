@@ -6,7 +6,7 @@ from beamd.antenna.steering import Manifold, Split, assign, field, power, realis
 from beamd.jit import inner_kernel, kernel
 from beamd.tracing.solve import find_paths
 from beamd.tracking.crowd import NOT_CARRIED, follow_carrier, gather, place_carrier, shade
-from beamd.tracking.edges import borrow_place, narrow, next_place
+from beamd.tracking.edges import next_sample, note_place
 from beamd.tracking.fallbacks import fallback_beam, rank_fallbacks
 from beamd.tracking.lobes import SAME_DIRECTION, aim_routes, drift, main_route, strongest_lobes
 from beamd.tracking.motion import Estimate, estimate
@@ -24,8 +24,8 @@ KEPT, STEERED, REFRESHED, AVOIDED, REROUTED, LOST = range(6)
 NO_CHAIN = -(2**63)
 
 _RANGE = 10 ** (-35 / 10)
-_PROBE_RANGE, _PROBE_PATHS = 10 ** (-18 / 10), 4
-_WORTH_SENDING_DB, _ROBUST_WORTH_SENDING_DB = 0.15, 0.06
+_SAMPLE_RANGE, _SAMPLE_PATHS = 10 ** (-18 / 10), 4
+_WORTH_SENDING_DB, _ROBUST_WORTH_SENDING_DB = 0.15, 0.04
 _FALLBACK_REFRESH_S = 0.25
 
 
@@ -84,24 +84,25 @@ def _survey(
     model: Any, policy: Policy, work: Workspace, where: Estimate, hold_s: float, bodies: Records
 ) -> int:
     """Find the routes, and what people do to them. Returns how many there are."""
-    robust, found = policy.strategy == ROBUST, 0
-    spread_m = scatter(where, hold_s, policy, work.samples) if robust else 0j
-    for place in range(PLACES if robust else 1):
-        needed, shift_m, lift_m = next_place(place, spread_m, where, work.probes)
-        if needed:
-            plan_m = where.plan_m + shift_m
-            place_m = (plan_m.real, plan_m.imag, where.height_m + lift_m)
-            room, ratio = (work.found[:_PROBE_PATHS], _PROBE_RANGE) if place else (work.found[:], _RANGE)
-            paths, known = room[: find_paths(model, place_m, ratio, room)], found
-            found = merge_paths(paths, place_m, shift_m, lift_m, place, policy, work.routes, found)
-            fill_unseen(paths, len(paths) == len(room), ratio, place, work.routes[:found])
-            for route in work.routes[known:found]:
-                shade(route, bodies, where, work.samples, policy)
-            if place:
-                narrow(place, work.routes[:found], work.probes)
+    robust, samples, found, shift_m, lift_m = policy.strategy == ROBUST, work.samples, 0, 0j, 0.0
     if robust:
-        for sample in work.samples:
-            sample.place = borrow_place(sample, spread_m, where, work.probes)
+        scatter(where, hold_s, policy, samples)
+    for place in range(PLACES):
+        plan_m = where.plan_m + shift_m
+        place_m = (plan_m.real, plan_m.imag, where.height_m + lift_m)
+        room, ratio = (work.found[:_SAMPLE_PATHS], _SAMPLE_RANGE) if place else (work.found[:], _RANGE)
+        paths, known = room[: find_paths(model, place_m, ratio, room)], found
+        found = merge_paths(paths, place_m, shift_m, lift_m, place, policy, work.routes, found)
+        fill_unseen(paths, len(paths) == len(room), ratio, place, work.routes[:found])
+        for route in work.routes[known:found]:
+            shade(route, bodies, where, samples, policy)
+        if not robust:
+            break
+        note_place(place, shift_m, lift_m, work.routes[:found], work.zones, samples)
+        index = next_sample(place + 1, samples)
+        if index < 0:
+            break
+        shift_m, lift_m = samples[index].shift_m, samples[index].lift_m
     return found
 
 

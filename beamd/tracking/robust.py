@@ -1,9 +1,10 @@
-"""The default strategy: weights that maximise the expected logarithm of the gain.
+"""The default strategy: weights that maximise the expected gain in decibels, a little cautiously.
 
 Each sample is one place where the terminal and the people might be, and its strongest paths are rows
-h of a matrix. Its gain is g = Σ p·|h·w|², and the gradient of Σ log g is Σ p·(h·w)·h*/g. Stepping
-along that widens the beam when the position is unsure, and grows a lobe on a second path when the
-first may be cut.
+h of a matrix. Its gain is g = Σ p·|h·w|², and its regret r is the eighth root of its best gain over g.
+That is close to a logarithm, but dreads an outage more. The mean regret falls fastest along
+Σ p·(h·w)·h*·r/g. Stepping that way widens the beam when the position is unsure, and grows a lobe on a
+second path when the first may be cut.
 """
 
 import math
@@ -26,8 +27,8 @@ from beamd.tracking.routes import departure
 from beamd.tracking.workspace import ROWS_PER_SAMPLE, SAMPLES, Policy
 from beamd.units import Records
 
-_STEPS, _STRIDE = 8, 3.0
-_WORTH_SHAPING_DB = 0.07
+_STEPS, _STRIDE = 5, 8.0
+_WORTH_SHAPING_DB = 0.03
 _SUSPECT_EVERY = 3  # samples
 _WEAKEST_ROW = 0.05  # of a sample's strongest
 _HOPELESS = 0.003  # of a sample's best gain: below this it is an outage, however deep
@@ -35,14 +36,13 @@ _UNLIKELY = 1e-4  # of the mean best gain: a sample this weak probably lies insi
 
 
 @inner_kernel
-def scatter(where: Estimate, hold_s: float, policy: Policy, samples: Records) -> complex:
-    """Place the samples. Returns one standard error, pointing away from the access point."""
+def scatter(where: Estimate, hold_s: float, policy: Policy, samples: Records) -> None:
+    """Place the samples, turned so that they look the same from the access point wherever it is."""
     outward = where.plan_m - complex(policy.ap_m[0], policy.ap_m[1])
     spread_m = where.sigma_m * (outward * (1 / abs(outward)) if abs(outward) > 1e-9 else 1 + 0j)
     for sample in samples:
         sample.shift_m = sample.offset * spread_m + sample.lead * hold_s * where.velocity_m_s
         sample.lift_m = sample.rise * where.height_sigma_m + sample.lead * hold_s * where.climb_m_s
-    return spread_m
 
 
 @inner_kernel
@@ -81,10 +81,10 @@ def draw_rows(array: Manifold, routes: Records, samples: Records, rows: Records,
             steer(array, x, y, z, matched[count])
             rows[count].sample, rows[count].power = index, strongest / routes[choice].array_gain
             count += 1
-        sample.floor = _HOPELESS * best
+        sample.best = best
         mean += best / SAMPLES
     for sample in samples:
-        sample.floor += _UNLIKELY * mean
+        sample.floor = _HOPELESS * sample.best + _UNLIKELY * mean
     return count
 
 
@@ -96,16 +96,18 @@ def _radiate(weights: Split, samples: Records, rows: Records, matched: Split) ->
         row = rows[index]
         row.field = field(matched[index], weights)
         samples[row.sample].gain += row.power * power(row.field)
+    for sample in samples:
+        sample.regret = math.sqrt(math.sqrt(math.sqrt((sample.best + sample.floor) / sample.gain)))
 
 
 @inner_kernel
 def expected_db(weights: Split, samples: Records, rows: Records, matched: Split) -> float:
-    """The mean gain in decibels, from an arbitrary zero."""
+    """The gain that, if it were certain, would bring the same regret. Zero is each sample's best."""
     _radiate(weights, samples, rows, matched)
-    product = 1.0
+    total = 0.0
     for sample in samples:
-        product *= sample.gain / sample.floor
-    return 10 * math.log10(product) / SAMPLES
+        total += sample.regret
+    return -80 * math.log10(total / SAMPLES)
 
 
 @inner_kernel
@@ -116,8 +118,8 @@ def _climb(
         _radiate(weights, samples, rows, matched)
         assign(step, 0.0, weights)
         for index in range(len(rows)):
-            row = rows[index]
-            add(step, row.field * (row.power / samples[row.sample].gain), matched[index])
+            row, sample = rows[index], samples[rows[index].sample]
+            add(step, row.field * (row.power * sample.regret / sample.gain), matched[index])
         normalise(step, False)
         add(weights, _STRIDE + 0j, step)
         normalise(weights, phase_only)

@@ -10,7 +10,7 @@ from beamd.units import Record, Records
 SHORTEST_HOLD_S = 0.04
 REVIEW_S = 0.13  # near people: a little over the usual time between fixes, which makes it free
 _APPROACH_M_S = 2.5  # the fastest that anyone is expected to close on a path
-_TURN, _ROBUST_TURN = 0.4, 0.15  # beamwidths that a terminal may cross under one beam
+_TURN, _ROBUST_TURN = 0.4, 0.1  # beamwidths that a terminal may cross under one beam
 
 
 @inner_kernel

@@ -1,6 +1,5 @@
 """The records that one decision works on. They are made once, so that deciding allocates nothing."""
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +15,15 @@ from beamd.units import Records, Vector, Weights
 ROBUST, RADIAL, SINGLE, UNIFORM, PROPORTIONAL = range(len(STRATEGIES))
 
 TRACED = 8  # paths at the estimated position
-ROUTES = 16  # those, and the ones that are only seen nearby
-SAMPLES = 32
-ROWS_PER_SAMPLE = 3
+ROUTES = 20  # those, and the ones that are only seen nearby
+PLACES = 17  # that may be traced: the estimated position, then samples
+ROWS_PER_SAMPLE = 4
 BLOCKERS = 5  # places where someone without a tag is imagined
 BEAMS = 1 + MAX_FALLBACKS
 
-PROBES, TRACES_PER_PROBE = 6, 3
-PLACES = 1 + PROBES * TRACES_PER_PROBE  # that may be traced: the estimated position, then rounds of probes
+# Samples lie on rings, outermost first: how many, and how far above and below in standard errors.
+_RINGS = ((6, 0.7), (10, 1.0), (10, 0.5), (6, 1.7))
+SAMPLES, SCOUTS = sum(count for count, _ in _RINGS), _RINGS[0][0]
 
 
 class Policy(NamedTuple):
@@ -46,16 +46,16 @@ SAMPLE = np.dtype(
         ("rise", "f8"),
         ("lead", "f8"),
         ("person_offset", "c16"),
-        ("place", "i8"),  # whose paths it uses, in this decision
-        ("shift_m", "c16"),  # of the terminal
+        ("shift_m", "c16"),  # of the terminal, in this decision
         ("lift_m", "f8"),
-        ("floor", "f8"),
+        ("place", "i8"),  # whose paths it uses
+        ("nearest_m2", "f8"),  # squared distance to that place
+        ("other_zone_m2", "f8"),  # and to the nearest that is unlike it
+        ("floor", "f8"),  # added to every gain
+        ("best", "f8"),  # gain of a beam aimed along its strongest route
         ("gain", "f8"),
+        ("regret", "f8"),
     ]
-)
-# A direction to look in, and between which distances an edge lies that way, in standard errors.
-PROBE = np.dtype(
-    [("offset", "c16"), ("rise", "f8"), ("near", "f8"), ("far", "f8"), ("reach", "f8"), ("place", "i8")]
 )
 BODY = np.dtype(
     [("plan_m", "c16"), ("velocity_m_s", "c16"), ("sigma_m", "f8"), ("phase", "i8"), ("tied", "i8")]
@@ -73,6 +73,7 @@ ROUTE = np.dtype(
         ("legs", LEG, MAX_DEPTH + 1),
         ("leg_count", "i8"),
         ("passed", "f8", SAMPLES),  # share of the power that people let through
+        ("typical", "f8"),  # of those shares
         ("clearance_m", "f8"),  # to the nearest person who might block it
         ("level", "f8"),  # power to expect at the estimated position, with people
         ("array_gain", "f8"),
@@ -108,7 +109,7 @@ class Workspace(NamedTuple):
     routes: Records
     bodies: Records
     samples: Records
-    probes: Records
+    zones: Records  # of each place
     rows: Records
     aims: Split  # (ROUTES, 2, N) matched to each route
     matched: Split  # (rows, 2, N)
@@ -118,14 +119,13 @@ class Workspace(NamedTuple):
 
 
 def workspace(elements: int, max_people: int) -> Workspace:
-    rows, probes = SAMPLES * ROWS_PER_SAMPLE, np.zeros(PROBES, PROBE)
-    probes["offset"], probes["rise"] = (1, -1, 1j, -1j, 0, 0), (0, 0, 0, 0, 1, -1)
+    rows = SAMPLES * ROWS_PER_SAMPLE
     return Workspace(
         np.zeros(TRACED, PATH),
         np.zeros(ROUTES, ROUTE),
         np.zeros(max_people + 1, BODY),
         _samples(),
-        probes,
+        np.zeros(PLACES, np.int64),
         np.zeros(rows, ROW),
         np.zeros((ROUTES, 2, elements), np.float32),
         np.zeros((rows, 2, elements), np.float32),
@@ -136,19 +136,20 @@ def workspace(elements: int, max_people: int) -> Workspace:
 
 
 def _samples() -> Records:
-    """A fixed, even spread of normal deviates. They come in opposite pairs, so that no side is favoured."""
+    """A fixed, even spread of normal deviates. Each has its opposite, so that no side is favoured."""
+    samples, start = np.zeros(SAMPLES, SAMPLE), 0
+    for number, (count, rise) in enumerate(_RINGS):
+        ring, index = samples[start : start + count], np.arange(count)
+        # The share q of a round normal distribution lies beyond the radius √(−2·ln q).
+        beyond = (start + count * (np.arange(1000) + 0.5) / 1000) / SAMPLES
+        radius = np.sqrt(-2 * np.log(beyond).mean())
+        ring["offset"] = radius * np.exp(2j * np.pi * (index + number / 2) / count)
+        ring["rise"] = rise * (-1) ** index
+        start += count
     half = SAMPLES // 2
     index = np.arange(half)
     quantile = (index + 0.5) / half
     spiral = np.sqrt(-2 * np.log(1 - quantile)) * np.exp(1j * np.pi * (np.sqrt(5) - 1) / 2 * index)
-    normal = np.array([NormalDist().inv_cdf(share) for share in quantile])
-    columns = {
-        "offset": spiral,
-        "rise": normal[(7 * index + 1) % half],
-        "lead": quantile[(5 * index + 3) % half] - 0.5,
-        "person_offset": spiral[(11 * index + 6) % half],
-    }
-    samples = np.zeros(SAMPLES, SAMPLE)
-    for name, values in columns.items():
-        samples[name] = np.concatenate([values, -values])
+    lead, person = quantile[(5 * index + 3) % half] - 0.5, spiral[(11 * index + 6) % half]
+    samples["lead"], samples["person_offset"] = np.r_[lead, -lead], np.r_[person, -person]
     return samples
