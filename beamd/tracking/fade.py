@@ -30,11 +30,11 @@ class FadeDetector:
         step_s, self._time_s = min(now_s - self._time_s, _LONGEST_STEP_S), now_s
         if not self.trained:
             self.normal_db = level_db
-        excess_db, limit_db = level_db - self.normal_db, self.threshold_db / 2
-        if excess_db < -limit_db:  # perhaps the start of a fade, which must not be followed down
-            self.normal_db -= _SINK_DB_S * step_s
-            return
         self._count += 1
-        gain = max(1 / self._count, step_s / _MEMORY_S)
+        excess_db, limit_db = level_db - self.normal_db, self.threshold_db / 2
+        if excess_db < -limit_db:  # perhaps a fade, which is followed only while what is normal is in doubt
+            self.normal_db -= max(_SINK_DB_S * step_s, limit_db / self._count)
+            return
+        gain, excess_db = max(1 / self._count, step_s / _MEMORY_S), min(excess_db, limit_db)
         self.normal_db += gain * excess_db
-        self._wobble_db += gain * (min(abs(excess_db), limit_db) - self._wobble_db)
+        self._wobble_db += gain * (abs(excess_db) - self._wobble_db)

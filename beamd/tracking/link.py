@@ -7,6 +7,7 @@ can, and once it is given another, reports on it are set aside until the old one
 import math
 from typing import NamedTuple
 
+from beamd.antenna.budget import NO_SIGNAL_DB
 from beamd.tracking.fade import FadeDetector
 
 FADE, FAILED, CLEARED, RETRY = "fade", "fallback faded", "path cleared", "trying the path again"
@@ -16,6 +17,7 @@ _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.03, 1.0  # of reports
 _SHADOW_S = 0.25  # after leaving a path for a person, whose shadow late reports will show
 _TRUST_S, _LONGEST_TRUST_S = 0.5, 8.0  # in a report on a beam that has been left
 _WARY_S = 0.5  # after a fade
+_FRESH_S = 0.15  # the oldest that a measurement can be and still say where the terminal is
 _MARGIN_DB = 2.0
 _DEEPENING_DB = 4.0  # a fade that has just begun is expected to go this much deeper
 _DEEP_DB = 15.0  # in a fade this deep a fallback is tried, whatever the model says of it
@@ -56,6 +58,13 @@ class Link:
     def unsettled(self, beam: int, now_s: float) -> bool:
         return now_s < self._settled_s.get(beam, -math.inf)
 
+    def serving_db(self, now_s: float) -> float:
+        """The serving beam's present SNR on the model's scale, or minus infinity if that is unknown."""
+        snr_db, seen_s = self._seen.get(0, (0.0, -math.inf))
+        fresh = now_s - seen_s + self._delay_s < _FRESH_S and self._detector.trained
+        # Near somebody without a tag, a report says more of them than of where the terminal is.
+        return snr_db - self._detector.normal_db if fresh and now_s >= self.wary_s else -math.inf
+
     def report(self, beam: int, snr_db: float, prediction: Prediction, now_s: float) -> str | None:
         """Take in a report. If that changes `active`, returns the reason."""
         self._seen[beam] = snr_db, now_s
@@ -79,7 +88,7 @@ class Link:
         detector, level_db = self._detector, snr_db - prediction.expected_db[0]
         dead = not detector.trained and snr_db < _DEAD_DB and level_db < -_DEEP_DB
         faded = dead or detector.faded(level_db)
-        if not prediction.shaded and not dead:
+        if not (prediction.shaded or dead or prediction.expected_db[0] < NO_SIGNAL_DB):
             detector.learn(level_db, now_s)
         if self.active:  # a late report, or a driver that measures every beam
             if faded or level_db < detector.normal_db - detector.threshold_db / 3:
@@ -103,11 +112,15 @@ class Link:
         if level_db - max(self._lowest_db, normal_db) > _MARGIN_DB:
             self._select(0, now_s)
             return CLEARED
-        if normal_db - level_db >= self._detector.threshold_db / 2 and self._leave(snr_db, prediction, now_s):
-            if not self.active:  # no fallback helped, so wait longer before trying them all again
-                self._trust_s = min(2 * self._trust_s, _LONGEST_TRUST_S)
-            return FAILED
-        return None
+        if normal_db - level_db <= self._detector.threshold_db / 2:
+            return None
+        if self._detector.trained:  # if every beam falls short, perhaps too much is expected of them
+            self._detector.learn(level_db, now_s)
+        if not self._leave(snr_db, prediction, now_s):
+            return None
+        if not self.active:  # no fallback helped, so wait longer before trying them all again
+            self._trust_s = min(2 * self._trust_s, _LONGEST_TRUST_S)
+        return FAILED
 
     def _leave(self, snr_db: float, prediction: Prediction, now_s: float) -> bool:
         """Switch to the first untried fallback that should do better, or else to the best beam seen."""

@@ -10,7 +10,7 @@ from beamd.tracking.edges import next_sample, note_place
 from beamd.tracking.fallbacks import fallback_beam, rank_fallbacks
 from beamd.tracking.lobes import SAME_DIRECTION, aim_routes, drift, main_route, strongest_lobes
 from beamd.tracking.motion import Estimate, estimate
-from beamd.tracking.robust import best_route, draw_rows, expected_db, scatter, shape, suspect
+from beamd.tracking.robust import best_route, draw_rows, expected_db, scatter, shape, suspect, weigh
 from beamd.tracking.routes import fill_unseen, merge_paths
 from beamd.tracking.schedule import REVIEW_S, schedule, watch_people
 from beamd.tracking.workspace import PLACES, RADIAL, ROBUST, Policy, Workspace
@@ -26,16 +26,19 @@ NO_CHAIN = -(2**63)
 _RANGE = 10 ** (-35 / 10)
 _SAMPLE_RANGE, _SAMPLE_PATHS = 10 ** (-18 / 10), 4
 _WORTH_SENDING_DB, _ROBUST_WORTH_SENDING_DB = 0.15, 0.04
+_WALKING_M_S = 0.3
 _FALLBACK_REFRESH_S = 0.25
 
 
 @kernel
 def decide(
     model: Any, array: Manifold, policy: Policy, work: Workspace, people: Records, carrier: int,
-    terminals: Records, held: Split, wanted: int, active: int, now_s: float, ahead_s: float, task: int,
+    terminals: Records, held: Split, wanted: int, active: int, heard: float, now_s: float, ahead_s: float,
+    task: int,
 ) -> tuple[int, int, int, float]:  # fmt: skip
     """Choose up to `wanted` beams for terminals[0]. Unless they are KEPT, they are left in work.weights.
 
+    `heard` is the gain that the driver has just reported for the serving beam, or zero.
     Returns the outcome, the number of beams, which of them turned, and when to decide again. To LOOK
     changes only the workspace, and gives the number of routes in place of that of beams.
     """
@@ -55,7 +58,7 @@ def decide(
 
     if policy.strategy == ROBUST and task & WARY:
         suspect(routes)
-    improved = _serve(array, policy, work, terminal, where, routes, held[0])
+    improved = _serve(array, policy, work, terminal, where, routes, held[0], heard)
     # Losing every path, or finding one again, is always news.
     improved |= task & AFRESH != 0 or (found == 0) != (terminal.chains[0] == NO_CHAIN)
 
@@ -115,6 +118,7 @@ def _serve(
     where: Estimate,
     routes: Records,
     old: Split,
+    heard: float,
 ) -> bool:
     """Make the serving beam in work.fresh[0], and say whether it is enough better than the old one."""
     fresh, spare, samples, matched = work.fresh[0], work.fresh[1], work.samples, work.matched
@@ -122,8 +126,11 @@ def _serve(
         : draw_rows(array, routes, samples, work.rows, matched) if policy.strategy == ROBUST else 0
     ]
     if len(rows):
+        weigh(heard, old, samples, rows, matched)
         gain_db = shape(samples, rows, matched, work.aims[best_route(routes)], policy, fresh, spare)
-        return gain_db > expected_db(old, samples, rows, matched) + _ROBUST_WORTH_SENDING_DB
+        # A terminal at rest seems to move only because its fixes are noisy.
+        worth_db = _ROBUST_WORTH_SENDING_DB if abs(where.velocity_m_s) > _WALKING_M_S else _WORTH_SENDING_DB
+        return gain_db > expected_db(old, samples, rows, matched) + worth_db
     if len(routes) and policy.strategy != RADIAL:
         strongest_lobes(terminal, routes, work.aims, policy, spare)
     else:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from beamd.antenna.array import Array, build_array
+from beamd.antenna.budget import budget_db
 from beamd.antenna.pose import direction
 from beamd.antenna.quantise import FINEST_BITS
 from beamd.antenna.steering import CONTINUOUS, manifold
@@ -27,7 +28,7 @@ class Planner:
         settings = site.tracking
         self.array = build_array(site.array)
         self.work = workspace(self.array.elements, settings.max_people)
-        self.limits = DriverLimits()
+        self.limits, self._budget_db = DriverLimits(), budget_db(site.radio)
         self._tracer, self._people, self._manifold = tracer, people, manifold(self.array)
         self._policy = Policy(
             strategy=STRATEGIES.index(settings.strategy),
@@ -43,7 +44,8 @@ class Planner:
         )
         fixed, blank = (tracer.model, self._manifold, self._policy, self.work), Terminal(1, settings)
         self.observe = bind(observe, people.tracks, 0, (0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0)
-        self._decide = bind(decide, *fixed, people.tracks, 0, blank.state, blank.held, 0, 0, 0.0, 0.0, LOOK)
+        example = (people.tracks, 0, blank.state, blank.held, 0, 0, 0.0, 0.0, 0.0, LOOK)
+        self._decide = bind(decide, *fixed, *example)
         estimate(blank.track[0], 0.0, 0.0)
 
     def limit(self, limits: DriverLimits) -> None:
@@ -57,9 +59,12 @@ class Planner:
     def decide(self, terminal: Terminal, now_s: float, task: int) -> tuple[int, int, int, float]:
         """The outcome, the number of beams, which of them turned, and when to decide again."""
         carrier = NOT_CARRIED if terminal.carrier is None else self._carrier(terminal, now_s)
+        heard, link = 0.0, terminal.link
+        if link.reported_db is not None and terminal.weights is terminal.planned:  # no nulls were cut
+            heard = 10 ** ((link.serving_db(now_s) - self._budget_db) / 10)
         return self._decide(
             self._tracer.model, self._manifold, self._policy, self.work, self._people.tracks, carrier,
-            terminal.state, terminal.held, terminal.wanted, terminal.link.active, now_s, 0.0, task,
+            terminal.state, terminal.held, terminal.wanted, link.active, heard, now_s, 0.0, task,
         )  # fmt: skip
 
     def look(self, terminal: Terminal, now_s: float, ahead_s: float, span_s: float) -> Records:
@@ -67,7 +72,7 @@ class Planner:
         policy = self._policy._replace(strategy=SINGLE, lookahead_s=span_s)
         _, count, _, _ = self._decide(
             self._tracer.model, self._manifold, policy, self.work, self._people.tracks,
-            self._carrier(terminal, now_s), terminal.state, terminal.held, 0, 0, now_s, ahead_s, LOOK,
+            self._carrier(terminal, now_s), terminal.state, terminal.held, 0, 0, 0.0, now_s, ahead_s, LOOK,
         )  # fmt: skip
         return self.work.routes[:count]
 

@@ -32,6 +32,7 @@ _WORTH_SHAPING_DB = 0.03
 _SUSPECT_EVERY = 3  # samples
 _WEAKEST_ROW = 0.05  # of a sample's strongest
 _HOPELESS = 0.003  # of a sample's best gain: below this it is an outage, however deep
+_REPORT_DOUBT = 0.04  # the weight left to a sample that a link report contradicts
 _UNLIKELY = 1e-4  # of the mean best gain: a sample this weak probably lies inside a wall
 
 
@@ -101,13 +102,27 @@ def _radiate(weights: Split, samples: Records, rows: Records, matched: Split) ->
 
 
 @inner_kernel
+def weigh(heard: float, held: Split, samples: Records, rows: Records, matched: Split) -> None:
+    """Favour the samples in which the beam in use has the gain that was `heard`. Zero means no report."""
+    total = 0.0
+    if heard:
+        _radiate(held, samples, rows, matched)
+    for sample in samples:
+        ratio = sample.gain / heard if heard else 1.0
+        sample.weight = _REPORT_DOUBT + (4 * ratio / (1 + ratio) ** 2) ** 4  # a bell that halves at ±3.7 dB
+        total += sample.weight
+    for sample in samples:
+        sample.weight /= total
+
+
+@inner_kernel
 def expected_db(weights: Split, samples: Records, rows: Records, matched: Split) -> float:
     """The gain that, if it were certain, would bring the same regret. Zero is each sample's best."""
     _radiate(weights, samples, rows, matched)
     total = 0.0
     for sample in samples:
-        total += sample.regret
-    return -80 * math.log10(total / SAMPLES)
+        total += sample.weight * sample.regret
+    return -80 * math.log10(total)
 
 
 @inner_kernel
@@ -119,7 +134,7 @@ def _climb(
         assign(step, 0.0, weights)
         for index in range(len(rows)):
             row, sample = rows[index], samples[rows[index].sample]
-            add(step, row.field * (row.power * sample.regret / sample.gain), matched[index])
+            add(step, row.field * (row.power * sample.weight * sample.regret / sample.gain), matched[index])
         normalise(step, False)
         add(weights, _STRIDE + 0j, step)
         normalise(weights, phase_only)
@@ -142,7 +157,7 @@ def shape(
     assign(weights, 0.0, plain)
     for index in range(len(rows)):  # start from the sum of the beams that each sample would choose
         if index == 0 or rows[index].sample != rows[index - 1].sample:
-            add(weights, 1 + 0j, matched[index])
+            add(weights, samples[rows[index].sample].weight + 0j, matched[index])
     normalise(weights, False)
     _climb(samples, rows, matched, policy.amplitude_bits == 0, weights, spare)
     realise(weights, policy.phase_bits, policy.amplitude_bits)

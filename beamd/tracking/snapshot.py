@@ -51,7 +51,6 @@ class TerminalView:
     outage: bool  # no path reaches the terminal
     predicted_snr_db: float  # of the active beam; every SNR is at least budget.NO_SIGNAL_DB
     radial_snr_db: float  # predicted for a beam aimed straight at the terminal
-    forecast_snr_db: float  # of the best beam, half a second from now
     cinr_db: float | None  # only when terminals are served at once
     reported_snr_db: float | None  # the driver's last word on the active beam
     switches: int

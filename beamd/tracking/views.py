@@ -12,8 +12,6 @@ from beamd.tracking.snapshot import BeamView, PathView, PersonView, TerminalView
 from beamd.tracking.terminal import Terminal
 from beamd.units import Record, Records, Vector
 
-_FORECAST_S, _FORECAST_SPAN_S = 0.25, 0.25
-
 
 def people_views(people: People, now_s: float) -> tuple[PersonView, ...]:
     views = []
@@ -32,9 +30,6 @@ def place_view(name: str, track: Record, now_s: float) -> PersonView:
 def terminal_view(
     site: Site, planner: Planner, terminal: Terminal, cinr_db: float | None, now_s: float
 ) -> TerminalView:
-    later = planner.look(terminal, now_s, _FORECAST_S, _FORECAST_SPAN_S)
-    forecast = (later["overlap"][:, : len(later)] @ later["level"]).max(initial=0.0)
-
     track, active = terminal.track[0], terminal.link.active
     where = estimate(track, now_s, 0.0)
     position_m, velocity_m_s = _motion(where)
@@ -60,7 +55,6 @@ def terminal_view(
         outage=len(routes) == 0,
         predicted_snr_db=beams_db[active],
         radial_snr_db=radial_db,
-        forecast_snr_db=snr_db(site.radio, float(forecast)),
         cinr_db=cinr_db,
         reported_snr_db=terminal.link.reported_db,
         switches=terminal.switches,

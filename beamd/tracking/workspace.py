@@ -55,6 +55,7 @@ SAMPLE = np.dtype(
         ("best", "f8"),  # gain of a beam aimed along its strongest route
         ("gain", "f8"),
         ("regret", "f8"),
+        ("weight", "f8"),  # they add up to one
     ]
 )
 BODY = np.dtype(

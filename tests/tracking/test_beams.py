@@ -109,8 +109,7 @@ def test_the_beam_leaves_before_a_person_cuts_it_and_comes_back(strategy):
         best_db = channel.snr_db(channel.best_weights)
         losses_db.append(best_db - channel.snr_db(rig.beam()))
         radial_db.append(best_db - channel.radial_snr_db(SPOT))
-        view = rig.view()
-        if view.forecast_snr_db < view.radial_snr_db - 5:
+        if rig.tracker.outlook("a", time_s).forecast_snr_db < rig.view().radial_snr_db - 5:
             warned_s.append(time_s)
     assert max(losses_db[75:86]) < 2.5 and max(radial_db) > 5
     assert 1.2 < min(warned_s) < 1.55

@@ -77,6 +77,16 @@ def test_a_stated_lag_is_made_up():
     assert worst_loss_db(late, since_s=1.5, lag_s=0.4)[0] < 2 < 5 < worst_loss_db(late, since_s=1.5)[0]
 
 
+def test_a_feed_that_smooths_its_fixes_is_not_trusted_more_for_it():
+    rig, errors_m = Rig(), np.random.default_rng(0).normal(0, 0.13, (3, 400))
+    smoothed_m = np.transpose([np.convolve(axis, np.ones(3) / 3, "same") for axis in errors_m])
+    strays_m = []
+    for n, error in enumerate(smoothed_m):
+        rig.send(n / 10, Fix("a", tuple((SPOT + error).tolist())))
+        strays_m.append(math.dist(next(iter(rig.tracker.places(n / 10)[0])).position_m, SPOT))
+    assert np.mean(strays_m[100:]) < 0.1
+
+
 def test_a_slow_feed_is_steered_between_its_fixes():
     assert worst_loss_db([(t, t, t) for t in TIMES[::5]], since_s=1.5)[0] < 2
 

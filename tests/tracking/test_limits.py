@@ -93,7 +93,7 @@ def test_hostile_numbers_never_reach_the_weights(strategy, sharing):
         rig.send(time_s, Fix(name, place, kind, *extras))
         rig.send(time_s, LinkReport(name, int(random.integers(-1, 5)), pick(odd)))
     for view in rig.tracker.snapshot(rig.now_s).terminals:
-        figures = [view.predicted_snr_db, view.radial_snr_db, view.forecast_snr_db, view.cinr_db or 0]
+        figures = [view.predicted_snr_db, view.radial_snr_db, view.cinr_db or 0]
         assert np.isfinite([*figures, *view.position_m, view.sigma_m]).all()
     rig.stand(rig.now_s + 0.1, rig.now_s + 20)
     assert rig.loss_db(SPOT) < 7 and rig.tracker.counts["bad fix"] > 0

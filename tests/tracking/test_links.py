@@ -10,15 +10,13 @@ from tests.support import shared
 from tests.tracking.rig import IN_THE_WAY, SPOT, Rig
 
 
-def play(rig, snr_db, end_s, delay_steps=0, person=lambda time_s: None):
+def play(rig, snr_db, duration_s, delay_steps=0, start_s=0):
     """A still terminal whose driver reports `snr_db(time, beam)` 50 times a second. Returns the active beams."""
     pending, actives = [], []
-    for step in range(round(50 * end_s)):
-        time_s = step / 50
+    for step in range(round(50 * duration_s)):
+        time_s = start_s + step / 50
         if step % 5 == 0:
             rig.send(time_s, Fix("a", SPOT))
-            if place := person(time_s):
-                rig.send(time_s, Fix("p", place, "person"))
         rig.until(time_s)
         actives.append(rig.stored["a"][1])
         pending.append(LinkReport("a", actives[-1], snr_db(time_s, actives[-1])))
@@ -102,6 +100,42 @@ def test_a_link_that_is_dead_from_the_first_report_falls_back():
     rig = Rig()
     rig.send(0, Fix("a", SPOT))
     assert rig.send(0.01, LinkReport("a", 0, -10.0)) == [Select("a", 1, "fade")]
+
+
+def test_a_signal_where_the_model_has_no_path_causes_no_fade_afterwards():
+    rig = Rig()
+    rig.send(0, Fix("a", (7.75, 3, 1), sigma_m=0.02))  # in the metal cupboard
+    rig.send(0, LinkReport("a", 0, 20.0))
+    play(rig, lambda t, beam: 17.0 if beam else 29.0, 3, start_s=3)
+    assert rig.commands[0][1].reason == "no path" and selects(rig) == []
+
+
+def test_lucky_first_reports_do_not_keep_the_link_on_its_fallbacks():
+    rig = Rig()
+    actives = play(rig, lambda t, beam: (29.0, 25.0, 24.0, 23.0)[beam] + 13 * (t < 0.07), 6)
+    assert not any(actives[150:])
+
+
+def test_a_surge_causes_no_fade_afterwards():
+    rig = Rig()
+    play(rig, lambda t, beam: (0.0 if beam else 12.0) + 40 * (3 < t < 3.8), 5)
+    assert selects(rig) == []
+
+
+@pytest.mark.parametrize("offset_db", [0, -12])
+def test_good_reports_keep_the_beam_on_a_path_that_a_person_only_seems_to_cut(offset_db):
+    losses_db = []
+    for reports in (True, False):
+        rig = Rig()
+        channel = World(rig.site).channel(SPOT)
+        play(rig, lambda t, _, rig=rig, channel=channel: channel.snr_db(rig.beam()) + offset_db, 1)
+        for step in range(10, 15):
+            rig.send(step / 10, Fix("p", IN_THE_WAY, "person", sigma_m=0.15))
+            rig.send(step / 10, Fix("a", SPOT))
+            if reports:
+                rig.send(step / 10 + 0.09, LinkReport("a", 0, channel.snr_db(rig.beam()) + offset_db))
+        losses_db.append(rig.loss_db(SPOT))
+    assert losses_db[0] < 0.7 and losses_db[1] > 2
 
 
 def test_noisy_reports_are_no_fade():
