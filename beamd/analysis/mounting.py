@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamd.analysis.mounting_data import LAGS_S, Soundings
-from beamd.analysis.mounting_track import MAD_TO_SIGMA
+from beamd.analysis.mounting_track import MAD_TO_SIGMA, Smoothing
 from beamd.antenna.array import Array, build_array
 from beamd.antenna.pose import frame
 from beamd.site.model import Site
@@ -24,6 +24,8 @@ USEFUL = (1.0, 1.0, 2.0, 0.1)  # the widest margins at which an answer is given
 PRIOR = np.array([30.0, 30.0, 3.0, 2.0])  # standard errors before any data: arrays hang nearly level
 NUDGE = np.array([0.05, 0.05, 0.05, 0.01])
 UNMODELLED = np.array([0.1, 0.1, 0.1, 0.015])  # standard errors that more data does not shrink
+SHORTFALL = 0.05  # of a correction: the standard error that the faults of a smoothed track add
+SMOOTHINGS_S = {"height_s": (0.3, 0.6, 1.2, 3.0, 30.0), "plan_s": (0.1, 0.2, 0.3, 0.4, 0.55, 0.8, 3.0)}
 SEARCH_DEG = 12.0
 SURVEY_ERROR_M, TRACK_ERROR_M = 0.02, 0.07
 FLANK_DB_PER_DEG = 0.5  # stands for a beam's curvature, where its slope is nil
@@ -60,14 +62,17 @@ class _Model:
         self._chosen = np.flatnonzero(self.groups % stride == 0)
         self.groups = self.groups[self._chosen] // stride
         self._weights, self.levels_db = soundings.weights[self._chosen], soundings.levels_db[self._chosen]
-        ranges_m = np.linalg.norm(soundings.positions_m(0.0)[self._chosen] - site.array.position_m, axis=1)
+        self.smoothing = Smoothing()
+        ranges_m = np.linalg.norm(
+            soundings.positions_m(0.0, self.smoothing)[self._chosen] - site.array.position_m, axis=1
+        )
         self.blur_deg = np.degrees(
             np.arctan2(SURVEY_ERROR_M if soundings.surveyed else TRACK_ERROR_M, ranges_m)
         )
         self._paths = functools.lru_cache(maxsize=2)(self._trace)
 
     def predict_db(self, unknowns: Floats) -> Floats:
-        directions, powers = self._paths(float(unknowns[3]))
+        directions, powers = self._paths(float(unknowns[3]), self.smoothing)
         array = replace(self._array, axes=frame(*(self.angles_deg + unknowns[:3])))
         response = array.response(directions)
         beam = np.abs(np.einsum("nke,ne->nk", response, self._weights)) ** 2
@@ -93,11 +98,12 @@ class _Model:
             -np.log(self.residuals_db(self.predict_db(unknowns), np.hypot(1.0, self.blur_deg))[1]).sum()
         )
 
-    def _trace(self, lag_s: float) -> tuple[Floats, Floats]:
+    def _trace(self, lag_s: float, smoothing: Smoothing) -> tuple[Floats, Floats]:
         """(n, PATHS) departures, and powers without the element's gain."""
         directions = np.tile(self._array.axes[0], (len(self._chosen), PATHS, 1))
         powers = np.zeros(directions.shape[:2])
-        for n, paths in enumerate(self._tracer.trace_many(self._positions_m(lag_s)[self._chosen], top=PATHS)):
+        positions_m = self._positions_m(lag_s, smoothing)[self._chosen]
+        for n, paths in enumerate(self._tracer.trace_many(positions_m, top=PATHS)):
             directions[n, : len(paths)], powers[n, : len(paths)] = (
                 paths.departure,
                 np.abs(paths.coefficient) ** 2,
@@ -115,12 +121,18 @@ def calibrate(site: Site, tracer: Tracer, soundings: Soundings) -> Calibration:
     moving = not soundings.surveyed and _is_moving(soundings)
     model = _Model(site, tracer, soundings)
     coarse = _Model(site, tracer, soundings, stride=max(min(count // 400, int(model.groups.max()) // 10), 1))
-    unknowns, errors, scatter_db, explained = _refine(model, _search(coarse, moving), moving)
+    unknowns = _search(coarse, moving)
+    if not soundings.surveyed:
+        unknowns = _refine(model, unknowns, moving).unknowns
+        _choose_smoothing(model, unknowns)
+    unknowns, errors, scatter_db, explained = _refine(model, unknowns, moving)
     if soundings.surveyed:
         ranges_m = np.linalg.norm(
-            np.unique(soundings.positions_m(0.0), axis=0) - site.array.position_m, axis=1
+            np.unique(soundings.positions_m(0.0, Smoothing()), axis=0) - site.array.position_m, axis=1
         )
         errors[:3] = np.hypot(errors[:3], np.degrees(SURVEY_ERROR_M / (np.linalg.norm(ranges_m) + 1e-9)))
+    else:
+        errors = np.hypot(errors, SHORTFALL * unknowns)
 
     doubt = None
     if count < FEWEST_SOUNDINGS or (not soundings.surveyed and model.groups.max() + 1 < FEWEST_STRETCHES):
@@ -139,7 +151,8 @@ def calibrate(site: Site, tracer: Tracer, soundings: Soundings) -> Calibration:
 
 def _is_moving(soundings: Soundings) -> bool:
     """A still terminal's track wobbles with its noise, which must not pass for evidence of a lag."""
-    moved_m = np.linalg.norm(soundings.positions_m(LAGS_S[1]) - soundings.positions_m(LAGS_S[0]), axis=1)
+    first_m, last_m = (soundings.positions_m(lag_s, Smoothing()) for lag_s in LAGS_S)
+    moved_m = np.linalg.norm(last_m - first_m, axis=1)
     return bool(np.mean(moved_m > MOVING_M_S * (LAGS_S[1] - LAGS_S[0])) > LEAST_MOVING_SHARE)
 
 
@@ -149,6 +162,21 @@ def _search(model: _Model, moving: bool) -> Floats:
     lags = np.arange(0.0, LAGS_S[1], 0.25) if moving else [0.0]
     grid = itertools.product(lags, turns, turns)
     return min((np.array([azimuth, elevation, 0.0, lag]) for lag, azimuth, elevation in grid), key=model.cost)
+
+
+def _choose_smoothing(model: _Model, unknowns: Floats) -> None:
+    """Fixes cannot tell a drifting error from motion, but levels can.
+
+    The beams followed both. So a track that keeps the one, or loses the other, pulls the fit toward the
+    site file's angles.
+    """
+
+    def cost(smoothing: Smoothing) -> float:
+        model.smoothing = smoothing
+        return model.cost(unknowns)
+
+    for name, choices_s in SMOOTHINGS_S.items():
+        model.smoothing = min([model.smoothing._replace(**{name: each}) for each in choices_s], key=cost)
 
 
 class _Fit(NamedTuple):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from beamd.analysis.mounting_track import SmoothTrack
+from beamd.analysis.mounting_track import Smoothing, SmoothTrack
 from beamd.antenna.array import build_array
 from beamd.antenna.pose import direction
 from beamd.errors import InputError, InputWarning
@@ -39,7 +39,7 @@ class Soundings:
     weights: Weights  # (n, elements)
     levels_db: Floats
     groups: Ints  # soundings in a group share an unknown offset of level
-    positions_m: Callable[[float], Floats]  # (n, 3), for a feed with this lag
+    positions_m: Callable[[float, Smoothing], Floats]  # (n, 3), for a feed with this lag
     surveyed: bool = False  # the positions were measured with a tape, so there is no lag to find
 
 
@@ -94,7 +94,7 @@ def from_sweep(site: Site, path: Path, log: Log | None = None) -> Soundings:
         places = np.unique(positions_m, axis=0, return_inverse=True)[1].astype(np.int32)
         kept = _main_lobes(levels_db, places)
         return Soundings(
-            array.aim(aims[kept]), levels_db[kept], places[kept], lambda _: positions_m[kept], True
+            array.aim(aims[kept]), levels_db[kept], places[kept], lambda *_: positions_m[kept], True
         )
     times_s, names = _times_and_ids(table, log)
     kept = _main_lobes(levels_db, _stretches(times_s, names))
@@ -144,8 +144,8 @@ def _along_tracks(heard: list[_Heard], log: Log) -> Soundings:
     if not len(kept):
         raise InputError(f"{log.path}: no terminal has a steady run of fixes around the times of its levels")
 
-    def positions_m(lag_s: float) -> Floats:
-        return np.concatenate([track.at(times_s[own] + lag_s) for track, own in parts])
+    def positions_m(lag_s: float, smoothing: Smoothing) -> Floats:
+        return np.concatenate([track.at(times_s[own] + lag_s, smoothing) for track, own in parts])
 
     return Soundings(weights[kept], levels_db[kept], _stretches(times_s[kept], names[kept]), positions_m)
 

@@ -65,6 +65,24 @@ def test_a_recording_gives_a_mounting_error_and_a_lag(site, tmp_path):
     assert found["lag_s"]["value"] == pytest.approx(0.4, abs=0.05)
 
 
+@pytest.mark.parametrize(("drift_m", "rise_m"), [(0.11, 0.0), (0.0, 0.15)])
+def test_a_drifting_height_is_told_from_a_changing_one(site, tmp_path, drift_m, rise_m):
+    """The beams follow the fixes, so a track that mistakes one for the other finds too small a tilt."""
+    (walker,), axes, draw = crowd(site_scene(site), 1, 0, seed=1), frame(0, -12), random.Random(0)
+    fixes, rows, error_m = ["t,id,x,y,z"], ["t,azimuth,elevation,snr"], 0.0
+    for time_s in np.arange(0, 90, 0.1):
+        place_m = np.add(walker.position(time_s), (0, 0, rise_m * np.sin(time_s)))
+        error_m = draw.gauss(0.9 * error_m, drift_m * (1 - 0.9**2) ** 0.5)
+        x, y, z = fix_m = np.add(place_m, (0, 0, error_m))
+        az, el = (angle + draw.gauss(0, 1) for angle in angles_deg(frame(0, -15) @ (fix_m - AP_M)))
+        fixes.append(f"{time_s:.1f},a,{x},{y},{z}")
+        rows.append(f"{time_s:.1f},{az},{el},{level_db(axes, place_m, az, el) + draw.gauss(0, 0.5)}")
+    (tmp_path / "log.csv").write_text("\n".join(fixes))
+    (tmp_path / "sweep.csv").write_text("\n".join(rows))
+    _, found = calibrate(tmp_path / "sweep.csv", "--log", tmp_path / "log.csv")
+    assert found["elevation_deg"]["value"] == pytest.approx(-12, abs=0.5)
+
+
 def test_a_terminal_that_stands_still_tells_no_lag(site, tmp_path):
     stander = SimpleNamespace(id="a", position=lambda time_s: (4.0, 3.5, 1.1))
     record(tmp_path / "r", site, site, [stander], 50, lag_s=0.4)
