@@ -13,6 +13,7 @@ HISTORY = 40
 _HISTORY_PERIOD_S = 0.4
 _INTERACTIONS = {"R": "reflection", "T": "wall", "D": "edge", "S": "scatter"}
 _REROUTES = {"person": "person ahead", "better path": "stronger now"}
+_SHORTER = {"trying the path again": "trying again", "fallback faded": "faded too"}  # to fit the panel
 
 
 @dataclass
@@ -67,7 +68,7 @@ class Switched:
 
     @property
     def cause(self) -> str:
-        return _REROUTES.get(self.reason, self.reason)
+        return (_REROUTES | _SHORTER).get(self.reason, self.reason)
 
 
 class Spread:

@@ -38,7 +38,7 @@ async def show_screen(show: Show, console: Console) -> None:
 def frame(show: Show, width: int, height: int) -> RenderableType:
     colours = dict(zip(show.board.links, _COLOURS, strict=True))
     heading = Table.grid(expand=True)
-    heading.add_column(no_wrap=True)
+    heading.add_column(no_wrap=True, ratio=1)
     heading.add_column(justify="right", no_wrap=True)
     heading.add_row(
         Text.assemble((" beamd demo", "bold"), f"  {show.describe()}"), f"{show.board.elapsed_s:.0f} s "

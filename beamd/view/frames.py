@@ -49,13 +49,18 @@ class Backdrop:
             "name": self.site.service.name,
             "array": describe_array(array),
             "ap": array.position_m,
-            "azimuth": array.azimuth_deg if array.kind == "planar" else None,
+            "azimuth": boresight_deg(array),
             "floor": self.plan.floor_m,
             "peak": 10 * np.log10(self.array.elements) + PATCH_PEAK_DB * (array.element == "patch"),
             "strategy": self.site.tracking.strategy,
             "strategies": STRATEGIES if demo else None,
             "plan": self.plan.for_browser(),
         }
+
+
+def boresight_deg(array: ArraySettings) -> float | None:
+    """The azimuth in which it faces; a ring faces every way."""
+    return None if array.kind == "circular" else array.azimuth_deg
 
 
 def describe_array(array: ArraySettings) -> str:

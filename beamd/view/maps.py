@@ -14,7 +14,8 @@ from beamd.scene.model import Scene
 from beamd.sim.score import LEAST_SNR_DB
 from beamd.site.array import ArraySettings
 from beamd.units import Floats
-from beamd.view.pictures import INK, add_panel, draw_access_point, draw_plan, panel_size_in, write_tag
+from beamd.view.frames import boresight_deg
+from beamd.view.pictures import add_panel, draw_access_point, draw_plan, panel_size_in, write_tag
 from beamd.view.plan import floor_plan
 
 if TYPE_CHECKING:
@@ -50,18 +51,13 @@ def draw_coverage(
             _draw_candidates(panels[-1], placements)
         for axes in panels:
             for array in servers.values():
-                draw_access_point(
-                    axes, array.position_m, None if array.kind == "circular" else array.azimuth_deg
-                )
+                draw_access_point(axes, array.position_m, boresight_deg(array))
         note = f"At {grid.height_m:g} m above the floor. Axes in metres. Grey: no link."
-        note += " The maps are of the first candidate." * (len(placements) > 1)
+        note += " The maps are of the one ranked first." * (len(placements) > 1)
         figure.text(0.45, 0.12, note, transform=figure.dpi_scale_trans, fontsize=8, color="#5b6472")
 
 
 def _draw_figures(panels: Sequence["Axes"], grid: Grid, coverage: Coverage) -> None:
-    from matplotlib import colormaps
-    from matplotlib.colors import ListedColormap
-
     linked = coverage.snr_db >= LEAST_SNR_DB
     top_db = max(5 * np.ceil(np.percentile(coverage.snr_db, 99) / 5), LEAST_SNR_DB + 10)
     # The two SNR maps share a scale, so that they can be compared.
@@ -71,17 +67,18 @@ def _draw_figures(panels: Sequence["Axes"], grid: Grid, coverage: Coverage) -> N
     top_gain_db = np.clip(
         np.ceil(np.percentile(gain_db[linked], 99.5)) if linked.any() else 0, 3, _MOST_GAIN_DB
     )
-    blues = ListedColormap(colormaps["GnBu_r"](np.linspace(0, 0.7, 128)))
     maps = (
         ("SNR of the best beam (dB)", coverage.snr_db, linked, "viridis", snr_scale),
         ("SNR when a person cuts the best path (dB)", coverage.blocked_snr_db,
          coverage.blocked_snr_db >= LEAST_SNR_DB, "viridis", snr_scale),
-        ("Throughput (Gbit/s)", rate_gbps, linked, blues, (0, rate_gbps.max() or 1)),
+        ("Throughput (Gbit/s)", rate_gbps, linked, "viridis", (0, rate_gbps.max() or 1)),
         ("Gain over radial steering (dB)", gain_db, linked, "OrRd", (0, top_gain_db)),
     )  # fmt: skip
     for axes, (title, values, shown, colours, (low, high)) in zip(panels, maps, strict=True):
         image = _paint(axes, grid, values, shown, colours, low, high)
-        bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0.03, 0.03, 0.94)))
+        under, over = bool((values[shown] < low - 1).any()), bool((values[shown] > high + 1).any())
+        extend = (("neither", "max"), ("min", "both"))[under][over]  # an arrow says that the scale is clipped
+        bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.01, 0.03, 0.03, 0.94)), extend=extend)
         bar.outline.set_visible(False)
         bar.ax.tick_params(labelsize=8, length=2)
         axes.set_title(title)
@@ -114,7 +111,7 @@ def _draw_servers(axes: "Axes", grid: Grid, coverage: Coverage, servers: Mapping
 def _draw_candidates(axes: "Axes", placements: Sequence[Placement]) -> None:
     for rank, placement in enumerate(placements, 1):
         at_m, figures = placement.array.position_m, placement.figures
-        axes.plot(*at_m[:2], "h", markersize=9, color="white", markeredgecolor=INK, zorder=5, clip_on=False)
+        draw_access_point(axes, at_m, boresight_deg(placement.array), hollow=True)
         rate_gbps = (figures["throughput_mbps"] + figures["blocked_throughput_mbps"]) / 2e3
         write_tag(axes, at_m, f"{rank}: {rate_gbps:.2f} Gbit/s" if rank <= 5 else str(rank))
     axes.set_title("Candidates by mean throughput, cut and uncut")

@@ -13,6 +13,7 @@ from beamd.scene.model import Scene
 from beamd.site.model import Site
 from beamd.tracing.paths import Paths
 from beamd.units import Floats, Vector
+from beamd.view.frames import boresight_deg
 from beamd.view.plan import FloorPlan, Lines, floor_plan, footprint
 
 if TYPE_CHECKING:
@@ -52,7 +53,8 @@ def draw_plan(axes: "Axes", plan: FloorPlan, scene: Scene, over_map: bool = Fals
         }
         if not over_map:
             _fill(axes, layer.areas, facecolor=colour, alpha=0.22)
-            axes.plot([], [], label=_label(layer.name), **style)
+            tint = {"color": colour, "alpha": 0.3, "linestyle": "-", "linewidth": 7}
+            axes.plot([], [], label=_label(layer.name), **(style if layer.walls else tint))
         axes.add_collection(LineCollection(layer.areas + layer.edges, color=colour, linewidth=0.5, alpha=0.7))
         axes.add_collection(LineCollection(layer.walls, capstyle="butt" if dashes else "projecting", **style))
     for index, movable in enumerate(scene.movables):
@@ -65,16 +67,15 @@ def draw_plan(axes: "Axes", plan: FloorPlan, scene: Scene, over_map: bool = Fals
     _quieten(axes)
 
 
-def draw_access_point(axes: "Axes", at_m: Vector, azimuth_deg: float | None, name: str = "") -> None:
+def draw_access_point(axes: "Axes", at_m: Vector, azimuth_deg: float | None, hollow: bool = False) -> None:
     """With an arrow along the boresight, if it has one."""
-    style: dict[str, Any] = {"color": INK, "markeredgecolor": "white", "zorder": 6, "clip_on": False}
+    inside, edge = ("white", INK) if hollow else (INK, "white")
+    style: dict[str, Any] = {"color": inside, "markeredgecolor": edge, "zorder": 6, "clip_on": False}
     axes.plot(*at_m[:2], "h", markersize=11, label="access point", **style)
     if azimuth_deg is not None:
         arrow = {"arrowstyle": "<|-", "color": INK, "shrinkA": 0, "shrinkB": 0}
         tip = tuple(22 * direction(azimuth_deg, 0.0)[:2])
         axes.annotate("", at_m[:2], tip, textcoords="offset points", arrowprops=arrow, zorder=5)
-    if name:
-        write_tag(axes, at_m, name)
 
 
 def write_tag(axes: "Axes", at_m: Sequence[float], text: str) -> None:
@@ -113,7 +114,7 @@ def draw_site(path: Path, site: Site, scene: Scene) -> None:
     with drawing(path, (width_in + _BESIDE_IN, max(height_in + 0.95, 3.0))) as figure:
         axes = add_panel(figure, _CORNER_IN, (width_in, height_in))
         draw_plan(axes, plan, scene)
-        draw_access_point(axes, array.position_m, None if array.kind == "circular" else array.azimuth_deg)
+        draw_access_point(axes, array.position_m, boresight_deg(array))
         axes.set(title=f"{site.scene.path.name} from above", xlabel="x (m)", ylabel="y (m)")
         _legend(axes)
 

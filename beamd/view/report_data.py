@@ -8,6 +8,7 @@ from beamd.antenna.budget import NO_SIGNAL_DB
 from beamd.sim.replay import Replay, Result
 from beamd.sim.score import WORST_LOSS_DB, Outage
 from beamd.sim.series import Point, Series
+from beamd.view.frames import boresight_deg
 from beamd.view.plan import floor_plan, footprint
 
 _LEVELS = 400  # of SNR in the distribution
@@ -22,7 +23,7 @@ def report_data(run: Replay, result: Result, series: Series, start_s: float) -> 
         "plan": plan.for_browser(),
         "movables": plan.path_data([footprint(movable) for movable in run.scene.movables]),
         "ap": array.position_m,
-        "azimuth": array.azimuth_deg if array.kind == "planar" else None,
+        "azimuth": boresight_deg(array),
         "terminals": [
             _course(points, [each for each in outages if each.terminal == name], start_s, run.setup.step_s)
             for name, points in series.terminals.items()

@@ -1,7 +1,7 @@
 // The plan with everything on it, its key, and the sentence above it.
 
 import { CROSS, DASH, byId, figure, html, keep, set, svg, swatch, write } from "../shared/dom.js";
-import { Plan, accessPointMark, materialKey } from "../shared/plan.js";
+import { Plan, accessPointMark, materialKey, movableKey } from "../shared/plan.js";
 import { Crowd } from "./crowd.js";
 import { Figures, personMark, terminalMark } from "./figures.js";
 import { Labels } from "./labels.js";
@@ -19,7 +19,7 @@ export class Room {
   #labels = new Labels();
   #peak = html("span", {}, "radiated pattern");
   #doors = new Map();
-  #doorKey = html("li", { hidden: "" }, swatch(svg("path", { class: "movable", d: "M-10 0H10" })), "door, movable");
+  #doorKey = movableKey();
   #told = { id: null, ms: 0 };
 
   constructor(page) {

@@ -1,7 +1,7 @@
 // The terminals' tracks on the plan.
 
 import { CROSS, DASH, byId, html, set, svg, swatch } from "../shared/dom.js";
-import { Plan, accessPointMark, materialKey } from "../shared/plan.js";
+import { Plan, accessPointMark, materialKey, movableKey } from "../shared/plan.js";
 
 export class Tracks {
   #here = svg("circle", { class: "here", r: 6, visibility: "hidden" });
@@ -18,6 +18,7 @@ export class Tracks {
       html("li", {}, swatch(svg("circle", { class: "start", r: 4 })), "start"),
       html("li", {}, swatch(svg("path", { class: "cross", d: CROSS })), `outage of ${report.strategies[0]}`),
       ...materialKey(report.plan),
+      report.movables && movableKey(),
     );
   }
 

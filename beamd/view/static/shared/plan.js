@@ -27,6 +27,8 @@ export function materialKey(plan) {
   return plan.layers.map((layer) => html("li", {}, swatch(svg("path", sample(layer))), shorten(layer.name)));
 }
 
+export const movableKey = () => html("li", {}, swatch(svg("path", { class: "movable", d: "M-10 0H10" })), "door or movable");
+
 export function accessPointMark(azimuthDeg) {
   const shape = azimuthDeg == null ? "M8 0 4 7H-4L-8 0-4-7H4Z" : "M-6-6 5-11V11L-6 6Z";
   return svg("path", { d: shape, transform: `rotate(${-(azimuthDeg ?? 0)})` });
