@@ -1,6 +1,8 @@
 """Traces in the layout of NIST's Q-D realization software, which ns-3's Q-D channel models read."""
 
 import math
+import re
+import warnings
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamd.antenna.pose import angles_deg
-from beamd.errors import InputError
+from beamd.errors import InputError, InputWarning
 from beamd.feeds.output import open_output
 from beamd.tracing.paths import Paths
 from beamd.tracing.tracer import Tracer
@@ -28,6 +30,11 @@ def write_qd(
     positions, root = np.asarray(positions_m, dtype=float), Path(folder)
     if not len(positions) or not 0 < step_s < math.inf:
         raise InputError("a Q-D trace needs at least one position, and a step above zero")
+    if word := re.search(r"Tx|Rx|\.txt", root.name):
+        fact = (
+            f"{root}: ns-3 will take the {word[0]!r} in this name for a part of a trace's; rename the folder"
+        )
+        warnings.warn(fact, InputWarning, stacklevel=2)
     settings, nodes, traces = (
         root / part for part in ("Input", "Output/Ns3/NodesPosition", "Output/Ns3/QdFiles")
     )

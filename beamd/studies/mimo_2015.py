@@ -10,7 +10,6 @@ from beamd.analysis.mimo import Complexes
 from beamd.analysis.moments import decibels
 from beamd.site.propagation import Antenna, Propagation
 from beamd.studies.common import grid, paper_scene
-from beamd.tracing.paths import Paths, path_records
 from beamd.tracing.tracer import Tracer
 from beamd.units import SPEED_OF_LIGHT, Floats
 
@@ -30,7 +29,7 @@ class Corridor(NamedTuple):
     condition_db: Floats
     rice_db: Floats
     correlations: Floats  # (positions, PAIRS) magnitudes
-    indirect_correlations: Floats  # the same without the strongest path
+    readings: dict[str, Floats]  # the same under other readings of the review
 
 
 def corridor() -> Corridor:
@@ -40,32 +39,41 @@ def corridor() -> Corridor:
         ap_antenna=dipole, terminal_antenna=dipole,
         propagation=Propagation(max_reflections=3, scattering=True, tile_m=1.0),
     )  # fmt: skip
-    pair = analysis.make_array(CORRIDOR_HZ, rows=1, columns=2)
     along_m, steps = 4.0 + 7 * wavelength_m * np.arange(10), wavelength_m * (np.arange(4) - 1.5)
     traced = [
         [tracer.trace(place, 2000, 60) for place in grid(x + 0.66 * steps, 6 + 0.5 * steps, 1.5)]
         for x in along_m
     ]
-    matrices, indirect = (
-        np.array(
-            [
-                [analysis.mimo_matrix(Paths(path_records(paths)[first:]), pair, pair) for paths in local]
-                for local in traced
-            ]
-        )
-        for first in (0, 1)
+    pairs = (analysis.make_array(CORRIDOR_HZ, rows=1, columns=2, azimuth_deg=each) for each in (0, 90))
+    matrices, turned = (
+        np.array([[analysis.mimo_matrix(paths, pair, pair) for paths in local] for local in traced])
+        for pair in pairs
     )
-    entries = tuple(np.array([[int(digit) - 1 for digit in name.replace("-", "")] for name in PAIRS]).T)
+    envelopes = np.abs(matrices)
+    readings = {
+        "Pairs along the corridor": turned,
+        "Less their means": matrices - matrices.mean(axis=1, keepdims=True),
+        "Of the envelopes": envelopes - envelopes.mean(axis=1, keepdims=True),
+        "Independent fading at 16 points": _rayleigh((2000, *matrices.shape[1:])),
+    }
     return Corridor(
         along_m,
-        decibels((np.abs(matrices) ** 2).mean(axis=(1, 2, 3))),
+        decibels((envelopes**2).mean(axis=(1, 2, 3))),
         analysis.condition_number_db(matrices).mean(axis=1),
         np.array([analysis.fading_rice_factor_db(local) for local in matrices]),
-        *(
-            np.array([np.abs(analysis.correlation(local)[entries]) for local in each])
-            for each in (matrices, indirect)
-        ),
+        _correlations(matrices),
+        {name: _correlations(each) for name, each in readings.items()},
     )
+
+
+def _correlations(matrices: Complexes) -> Floats:
+    """(positions, PAIRS) magnitudes, from (positions, points, 2, 2)."""
+    entries = tuple(np.array([[int(digit) - 1 for digit in name.replace("-", "")] for name in PAIRS]).T)
+    return np.array([np.abs(analysis.correlation(local)[entries]) for local in matrices])
+
+
+def _rayleigh(shape: tuple[int, ...]) -> Complexes:
+    return np.random.default_rng(0).normal(size=(*shape, 2)) @ np.array([1, 1j])
 
 
 def street_block(scattering: bool, ap_polarisation: str, terminal_polarisation: str) -> Complexes:
@@ -96,4 +104,4 @@ def street_capacities(blocks: list[Complexes]) -> list[Floats]:
 
 def rayleigh_capacities() -> Floats:
     """Of 8×8 matrices whose entries fade independently."""
-    return analysis.capacity(np.random.default_rng(0).normal(size=(2000, 8, 8, 2)) @ [1, 1j], SNR_DB)
+    return analysis.capacity(_rayleigh((2000, 8, 8)), SNR_DB)

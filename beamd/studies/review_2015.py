@@ -22,6 +22,7 @@ PAPER_CORRELATIONS = (
     "0.22 / 0.19",
     "0.29 / 0.14",
 )
+PAPER_ALL_SIX = ("0.27 / 0.21", "0.14 / 0.12")  # the averages of its means, and of its deviations
 PAPER_RICE = "3.14 / 2.47"
 SCATTERING = ("Without scattering", "With S = 0.4")
 _SHOWN_CELL = 3
@@ -46,7 +47,9 @@ def report(results: list[Any]) -> Report:
         left.plot(corridor.along_m, corridor.gain_db, marker="o")
         left.set(title="Corridor: received power", xlabel="Along the corridor (m)", ylabel=GAIN_LABEL)
         right.plot(corridor.along_m, corridor.condition_db, marker="o")
-        right.set(title="Corridor: condition number", xlabel="Along the corridor (m)", ylabel="dB", ylim=0)
+        right.set(
+            title="Corridor: condition number", xlabel="Along the corridor (m)", ylabel="Ratio (dB)", ylim=0
+        )
         for label, values in capacities.items():
             draw_distribution(lower_left, values, label)
         lower_left.set(title="Street grid: 8×8 capacity", xlabel=f"bit/s/Hz at {mimo_2015.SNR_DB:g} dB")
@@ -62,6 +65,15 @@ def report(results: list[Any]) -> Report:
             "The 2×2 link, over ten positions",
             ("Figure", "Mean", "Lowest", "Highest", "Paper's mean, measured / simulated"),
             _corridor_rows(corridor),
+            2,
+        ),
+        Table(
+            "All six correlations, under other readings of the paper",
+            ("Reading", "Mean", "Standard deviation"),
+            [
+                *([name, values.mean(), values.std()] for name, values in corridor.readings.items()),
+                ["Paper, measured / simulated", *PAPER_ALL_SIX],
+            ],
             2,
         ),
         Table(
@@ -100,7 +112,6 @@ def _corridor_rows(corridor: mimo_2015.Corridor) -> list[list[Cell]]:
     names = (f"Correlation {pair}" for pair in mimo_2015.PAIRS)
     rows = [
         *zip(names, corridor.correlations.T, PAPER_CORRELATIONS, strict=True),
-        ("All six, without the strongest path", corridor.indirect_correlations, "–"),
         ("Rice factor, dB", corridor.rice_db, PAPER_RICE),
         ("Condition number, dB", corridor.condition_db, "–"),
     ]

@@ -11,10 +11,12 @@ from beamd.analysis.channel_plot import DELAY_LABEL
 from beamd.analysis.moments import decibels
 from beamd.analysis.profiles import AngleDelayProfile
 from beamd.antenna.array import build_array
+from beamd.antenna.pose import angles_deg
 from beamd.site.array import ArraySettings
 from beamd.site.propagation import Antenna, Propagation
 from beamd.studies.common import SCHEMES, grid, paper_scene, steer
 from beamd.studies.report import Cell, Report, Table
+from beamd.tracing.paths import Paths
 from beamd.tracing.tracer import Tracer
 from beamd.units import Floats, Vector
 
@@ -26,6 +28,7 @@ HORN = Antenna(pattern="horn", beamwidth_deg=21, gain_dbi=18.5)
 BICONE = Antenna(pattern="bicone", beamwidth_deg=15, gain_dbi=5.5)
 PROPAGATION = Propagation(diffraction=True, scattering=True, scattering_reflections=1, tile_m=0.25)
 USED = ("radial", "single", "4 uniform", "4 proportional")
+COUNTS = ("by the horn", "equalised", "wideband")
 POSITION_ERROR_M, SEEDS = 0.05, 8
 
 
@@ -57,8 +60,8 @@ MODELS = {
 class Traced(NamedTuple):
     moments: Floats  # (positions, 3): mean delay and delay spread in ns, and angle spread
     shown: AngleDelayProfile
-    gains_db: Floats  # (schemes, positions, 2): equalised and wideband
-    losses_db: list[Floats]  # for each model, (schemes, draws): under equalisation
+    gains_db: Floats  # (schemes, positions, COUNTS)
+    losses_db: list[Floats]  # for each model, (2, schemes, draws): by the horn, and equalised
 
 
 def jobs() -> list[Callable[[], Traced]]:
@@ -72,7 +75,7 @@ def _tracer(case: Case, lacking: tuple[str, ...] = ()) -> Tracer:
 
 def _trace(case: Case) -> Traced:
     tracer = _tracer(case)
-    traced = [tracer.trace(position, top=2000, range_db=70) for position in case.positions_m]
+    traced = [_paths(tracer, position) for position in case.positions_m]
     profiles = [
         analysis.angle_delay_profile(paths, BANDWIDTH_HZ, "departure", HORN, range(-180, 180, 10)).within(
             THRESHOLD_DB
@@ -86,38 +89,60 @@ def _trace(case: Case) -> Traced:
     settings = ArraySettings(
         kind="circular", elements=100, radius_m=0.075, frequency_hz=FREQUENCY_HZ, position_m=case.ap_m
     )
-    array = build_array(settings)
+    array, scans = build_array(settings), list(map(_scan, traced))
 
-    def equalised_db(model: Tracer, believed_m: Floats) -> Floats:
-        """(schemes, draws, positions) on the true channel, steering from (draws, positions, 3) in a model."""
-        gains_db = []
-        for scheme in USED:
-            weights = steer(model, settings, scheme, believed_m.reshape(-1, 3)).reshape(
-                *believed_m.shape[:2], -1
-            )
-            lobes = SCHEMES[scheme][1]
-            gains_db.append(
-                [
-                    analysis.equalised_gain_db(paths, array, weights[:, n], lobes)
-                    for n, paths in enumerate(traced)
-                ]
-            )
-        return np.swapaxes(gains_db, 1, 2)
+    def achieved_db(model: Tracer, believed_m: Floats) -> Floats:
+        """(2, schemes, positions) on the true channel: by the horn, and equalised."""
+        by_horn = [
+            horn_gains_db(true, _scan(_paths(model, place_m)), float(angles_deg(place_m - case.ap_m)[0]))
+            for true, place_m in zip(scans, believed_m, strict=True)
+        ]
+        equalised = [
+            [
+                analysis.equalised_gain_db(paths, array, weights, SCHEMES[scheme][1])
+                for paths, weights in zip(traced, steer(model, settings, scheme, believed_m), strict=True)
+            ]
+            for scheme in USED
+        ]
+        return np.array([np.transpose(by_horn), equalised])
 
-    target_db = equalised_db(tracer, case.positions_m[None])
+    target_db = achieved_db(tracer, case.positions_m)
     weights = np.array([steer(tracer, settings, scheme, case.positions_m) for scheme in USED])
     wideband_db = [
         analysis.wideband_gain_db(paths, array, weights[:, n], BANDWIDTH_HZ) for n, paths in enumerate(traced)
     ]
     losses_db = []
     for lacking, error_m in MODELS.values() if case.scene == "2018-office" else ():
+        model = _tracer(case, lacking) if lacking else tracer
         errors = np.random.default_rng(0).normal(size=(SEEDS if error_m else 1, len(traced), 3))
-        achieved_db = equalised_db(
-            _tracer(case, lacking) if lacking else tracer, case.positions_m + errors * (error_m, error_m, 0)
-        )
-        losses_db.append((target_db - achieved_db).reshape(len(USED), -1))
-    gains_db = np.stack([target_db[:, 0], np.transpose(wideband_db)], axis=-1)
+        draws_m = case.positions_m + errors * (error_m, error_m, 0)
+        losses_db.append(np.dstack([target_db - achieved_db(model, believed_m) for believed_m in draws_m]))
+    gains_db = np.dstack([*target_db, np.transpose(wideband_db)])
     return Traced(np.array(moments), profiles[case.shown], gains_db, losses_db)
+
+
+def _paths(tracer: Tracer, position_m: Floats) -> Paths:
+    return tracer.trace(position_m, top=2000, range_db=70)
+
+
+def _scan(paths: Paths) -> Floats:
+    """The horn's power at each degree of azimuth, from 0."""
+    return analysis.angle_profile(paths, "departure", HORN, range(360)).power
+
+
+def horn_gains_db(true: Floats, modelled: Floats, radial_deg: float) -> list[float]:
+    """For each of USED, as in the paper's section 4: a beam delivers what the horn receives in its direction.
+
+    Beams go to the highest peaks of the modelled scan, and add in amplitude.
+    """
+    peaks = np.flatnonzero((modelled > np.roll(modelled, 1)) & (modelled >= np.roll(modelled, -1)))
+    peaks = peaks[np.argsort(-modelled[peaks], kind="stable")]
+    gains = []
+    for strategy, lobes in map(SCHEMES.__getitem__, USED):
+        aims = np.array([round(radial_deg) % 360]) if strategy == "radial" else peaks[:lobes]
+        shares = modelled[aims] if strategy == "multi-proportional" else np.ones(len(aims))
+        gains.append(np.sqrt(shares / shares.sum() * true[aims]).sum() ** 2)
+    return decibels(np.array(gains)).tolist()
 
 
 def _means_and_highest(values_db: Floats) -> list[float]:
@@ -132,16 +157,19 @@ def report(results: list[Traced]) -> Report:
         mean_ns, spread_ns, spread_deg = each.moments.mean(axis=0)
         moments.append([name, mean_ns, spread_ns, CASES[name].paper_spread, spread_deg])
         radial, _, *several = each.gains_db - each.gains_db[USED.index("single")]
-        for column, counted in enumerate(("equalised", "wideband")):
+        for column, counted in enumerate(COUNTS):
             figures = _means_and_highest(np.array(several)[..., column])
-            paper = "up to 5" if (name, counted) == ("Office, obstructed", "equalised") else "–"
+            paper = "up to 5" if (name, counted) == ("Office, obstructed", "by the horn") else "–"
             gains.append([name, counted, radial[:, column].mean(), *figures, paper])
     offices = [each.losses_db for each in results if each.losses_db]
     losses: list[list[Cell]] = [
-        [name, *_means_and_highest(np.hstack(parts)[1:])]
+        [name, counted, *_means_and_highest(losses_db[1:])]
         for name, *parts in zip(MODELS, *offices, strict=True)
+        for counted, losses_db in zip(COUNTS, np.dstack(parts), strict=False)
     ]
-    losses.append(["The paper, against its measurements", "–", "about 3", "–", "about 3", "–", "–"])
+    losses.append(
+        ["The paper, against its measurements", COUNTS[0], "–", "about 3", "–", "about 3", "–", "–"]
+    )
     lobes = ("Four, uniform", "Highest", "Four, proportional", "Highest")
 
     def draw(figure: "Figure") -> None:
@@ -177,8 +205,8 @@ def report(results: list[Traced]) -> Report:
             gains,
         ),
         Table(
-            "Mean and highest equalised gain lost by steering from an imperfect model of the office, dB",
-            ("Model", "Single", "Highest", *lobes),
+            "Mean and highest gain lost by steering from an imperfect model of the office, dB",
+            ("Model", "Counted as", "Single", "Highest", *lobes),
             losses,
         ),
     ]

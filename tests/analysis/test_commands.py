@@ -99,6 +99,8 @@ def test_a_qd_trace_gives_ns3_the_traced_channel(tmp_path):
     ]
     with pytest.raises(beamd.InputError, match="not empty"):
         run("channel", *LINK, "--at=3,2,1", "--qd", tmp_path)
+    with pytest.warns(beamd.InputWarning, match="'Tx' in this name"):
+        run("channel", *LINK, "--at=3,2,1", "--qd", tmp_path / "Tx4")
 
 
 def test_the_plot_is_drawn_or_names_its_extra(tmp_path, monkeypatch):

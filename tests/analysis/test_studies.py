@@ -12,6 +12,7 @@ from beamd.site.array import ArraySettings
 from beamd.studies.common import paper_scene, steer
 from beamd.studies.report import Report, Table, make_folders, write_report
 from beamd.studies.run import run_studies
+from beamd.studies.steering_2018 import horn_gains_db
 from tests.analysis.channels import C
 from tests.support import lacking
 
@@ -48,6 +49,15 @@ def test_reflections_bring_the_exponents_under_two_and_most_in_the_corridor(alon
     exponents = {row[0]: row[2] for row in alone[0].rows if row[1] == "beamd"}
     assert 1 < exponents["Corridor"] < min(exponents["Classroom"], exponents["Office"])
     assert max(exponents.values()) < 2
+
+
+def test_the_2018_paper_counts_a_beam_by_what_the_horn_hears_there():
+    true, modelled = np.zeros((2, 360))
+    true[[0, 90, 100]], modelled[[0, 100]] = (4, 9, 1), (1, 3)
+    radial, single, uniform, proportional = 10 ** (np.array(horn_gains_db(true, modelled, -0.2)) / 10)
+    assert (radial, single, uniform) == approx((4, 1, (2 + 1) ** 2 / 2))  # the last is its equation 9
+    assert proportional == approx((2 * 0.25**0.5 + 0.75**0.5) ** 2)
+    assert horn_gains_db(true, true, 0)[3] == approx(10 * math.log10(4 + 9 + 1))  # and 10
 
 
 def test_the_2017_peaks_are_where_the_geometry_puts_them():
