@@ -1,6 +1,7 @@
 """Checked TOML: the base of site and scene files, and the wording of their errors."""
 
 import difflib
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,9 @@ from beamd.text import read_text
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path())
+    literal = folder / path.expanduser()
+    if os.path.exists(literal):  # noqa: PTH110 - Path.exists raises on a name that is too long
+        return literal
     return folder / Path(str(path).replace("\\", "/")).expanduser()  # the file may come from Windows
 
 
