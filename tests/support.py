@@ -36,3 +36,11 @@ def run_beamd(*arguments, **options):
 
 def free_port():
     return free_ports(1)[0]
+
+
+def office_site(folder, tables):
+    """A copy of the shipped office's site file, with more TOML tables."""
+    text = (ROOT / "scenes/office.site.toml").read_text("utf-8")
+    (path := folder / "site.toml").write_text(f"{text}\n{tables}\n", "utf-8")
+    shutil.copy(ROOT / "scenes/office.toml", folder)
+    return path

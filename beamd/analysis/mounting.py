@@ -121,7 +121,7 @@ def calibrate(site: Site, tracer: Tracer, soundings: Soundings) -> Calibration:
     moving = not soundings.surveyed and _is_moving(soundings)
     model = _Model(site, tracer, soundings)
     coarse = _Model(site, tracer, soundings, stride=max(min(count // 400, int(model.groups.max()) // 10), 1))
-    unknowns = _search(coarse, moving)
+    unknowns, model.smoothing = _search(coarse, moving, soundings.surveyed)
     if not soundings.surveyed:
         unknowns = _refine(model, unknowns, moving).unknowns
         _choose_smoothing(model, unknowns)
@@ -156,12 +156,22 @@ def _is_moving(soundings: Soundings) -> bool:
     return bool(np.mean(moved_m > MOVING_M_S * (LAGS_S[1] - LAGS_S[0])) > LEAST_MOVING_SHARE)
 
 
-def _search(model: _Model, moving: bool) -> Floats:
-    """The best point of a coarse grid, so that the fit does not settle on a side lobe."""
+def _search(model: _Model, moving: bool, surveyed: bool) -> tuple[Floats, Smoothing]:
+    """The best point of a coarse grid, so that the fit does not settle on a side lobe.
+
+    A track that irons out a real change of height misses the main lobe, so the grid also tries one that
+    keeps it.
+    """
     turns = sorted(np.linspace(-SEARCH_DEG, SEARCH_DEG, 7), key=abs)
     lags = np.arange(0.0, LAGS_S[1], 0.25) if moving else [0.0]
-    grid = itertools.product(lags, turns, turns)
-    return min((np.array([azimuth, elevation, 0.0, lag]) for lag, azimuth, elevation in grid), key=model.cost)
+    smoothings = [Smoothing()] if surveyed else [Smoothing(), Smoothing(height_s=SMOOTHINGS_S["height_s"][0])]
+
+    def cost(point: tuple[Floats, Smoothing]) -> float:
+        unknowns, model.smoothing = point
+        return model.cost(unknowns)
+
+    grid = itertools.product(smoothings, lags, turns, turns)
+    return min(((np.array([az, el, 0.0, lag]), smoothing) for smoothing, lag, az, el in grid), key=cost)
 
 
 def _choose_smoothing(model: _Model, unknowns: Floats) -> None:

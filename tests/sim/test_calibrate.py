@@ -15,6 +15,7 @@ from beamd.sim.walks import crowd, true_fixes, write_log
 from beamd.site.model import load_site
 from benchmarks.field import record, turned
 from tests.sim.test_command import invoke
+from tests.support import office_site
 
 SITE = shipped("office.site.toml")
 AP_M = np.array([0.2, 3.0, 2.4])
@@ -25,8 +26,8 @@ def site():
     return load_site(SITE)
 
 
-def calibrate(*arguments):
-    done = invoke("calibrate", SITE, *arguments, "--json")
+def calibrate(*arguments, site=SITE):
+    done = invoke("calibrate", site, *arguments, "--json")
     return done.exit_code, json.loads(done.stdout)
 
 
@@ -79,8 +80,12 @@ def test_a_drifting_height_is_told_from_a_changing_one(site, tmp_path, drift_m, 
         rows.append(f"{time_s:.1f},{az},{el},{level_db(axes, place_m, az, el) + draw.gauss(0, 0.5)}")
     (tmp_path / "log.csv").write_text("\n".join(fixes))
     (tmp_path / "sweep.csv").write_text("\n".join(rows))
-    _, found = calibrate(tmp_path / "sweep.csv", "--log", tmp_path / "log.csv")
+    direct = office_site(tmp_path, "[propagation]\nmax_reflections = 0")  # as level_db has no reflections
+    _, found = calibrate(tmp_path / "sweep.csv", "--log", tmp_path / "log.csv", site=direct)
     assert found["elevation_deg"]["value"] == pytest.approx(-12, abs=0.5)
+    # Reflections that the site has and the levels lack cost some accuracy, but not the main lobe.
+    _, found = calibrate(tmp_path / "sweep.csv", "--log", tmp_path / "log.csv")
+    assert found["elevation_deg"]["value"] == pytest.approx(-12, abs=1)
 
 
 def test_a_terminal_that_stands_still_tells_no_lag(site, tmp_path):
