@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from benchmarks.browser import IN_THE_LINK_M, pixels, running_demo, take_hold
-from tests.support import ROOT, run_beamd
+from tests.support import office_site, run_beamd
 
 MARKUP = '<img src=x onerror="document.title=1"><b>$x'
 SCRIPT = "</script><!--<script>alert(1)//"
@@ -116,15 +116,16 @@ def test_a_report_is_one_file_that_keeps_ids_as_text(page, tmp_path):
         "".join(",".join('"' + str(cell).replace('"', '""') + '"' for cell in row) + "\n" for row in rows)
     )
     options = ["--untagged", "--open-loop", "--compare", "radial,oracle", "--json", tmp_path / "scores.json"]
-    done = run_beamd("replay", ROOT / "scenes/office.site.toml", log, "--report", report, *options)
+    site = office_site(tmp_path, '[tracking]\nstrategy = "single"')  # a beam that the walker does cut
+    done = run_beamd("replay", site, log, "--report", report, *options)
     assert done.returncode == 0, done.stderr
 
     page.goto(report.as_uri())
     assert page.title() == "Replay of <b>&.csv" and page.addresses == [report.as_uri()]
     expect(page.locator("#terminal option")).to_have_text([SCRIPT, MARKUP])
-    expect(page.locator("#outages tbody tr").first).to_contain_text(f"robust{MARKUP}Person in the beam")
+    expect(page.locator("#outages tbody tr").first).to_contain_text(f"single{MARKUP}Person in the beam")
     assert page.locator("body img, body b").count() == 0
-    scores = json.loads((tmp_path / "scores.json").read_text())["strategies"]["robust"]
+    scores = json.loads((tmp_path / "scores.json").read_text())["strategies"]["single"]
     expect(page.locator("#verdict")).to_contain_text(f"loses {scores['loss_db']:.2f} dB")
     expect(page.locator("canvas")).to_have_count(2)
     page.locator("#timeline-key").get_by_text("radial").click()
